@@ -1,0 +1,41 @@
+"""A Python function as the model."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from uqflow import Adapter, File, Function, Inputs, Outputs, StudyError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Python(Adapter):
+    """Calls `function(**inputs)`, which returns a dict of outputs, or one number: the output `y`."""
+
+    function: Function
+    files: list[File] = field(default_factory=list)
+    """Data that the function reads, listed so that a change in it is noticed."""
+
+    def fingerprint(self) -> Mapping[str, object]:
+        return self.function.fingerprint() | {file.name: file for file in self.files}
+
+    def check(self, inputs: Inputs) -> Sequence[str]:
+        try:
+            signature = inspect.signature(self.function.callable)
+        except ValueError:  # compiled functions need not have one
+            return ()
+        try:
+            signature.bind(**inputs)
+        except TypeError as error:
+            raise StudyError(
+                f"cannot be called with the inputs {', '.join(inputs)}: {error}; "
+                "give it one parameter for each entry of [inputs], or **inputs",
+                "function",
+            ) from None
+        return ()
+
+    def check_machine(self) -> None:
+        _ = self.function.callable  # imports it
+
+    def run(self, inputs: Inputs) -> Outputs:
+        answer = self.function(**inputs)
+        return answer if isinstance(answer, Mapping) else {"y": answer}

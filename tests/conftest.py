@@ -1,0 +1,16 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("needs"):
+        program = mark.args[0]
+        if not shutil.which(program):
+            stop = pytest.fail if os.environ.get("UQFLOW_REQUIRE_ALL") else pytest.skip
+            stop(f"{program} is not installed; .ci/run installs it")

@@ -1,0 +1,63 @@
+"""Uncertainty quantification for expensive simulators.
+
+The names in `__all__` are the public surface; everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import CampaignError, RunFailed, StudyError
+    from .execution.adapter import Adapter, FolderAdapter, Inputs, Outputs
+    from .execution.process import run_program
+    from .files.snapshot import File
+    from .files.source import Function
+    from .files.tables import Table
+    from .files.text import decode_text, parse_number
+    from .result import Result
+    from .runner import run
+    from .study import Study
+
+__all__ = [
+    "Adapter",
+    "CampaignError",
+    "File",
+    "FolderAdapter",
+    "Function",
+    "Inputs",
+    "Outputs",
+    "Result",
+    "RunFailed",
+    "Study",
+    "StudyError",
+    "Table",
+    "decode_text",
+    "parse_number",
+    "run",
+    "run_program",
+]
+
+# Loaded on first use, so that workers and `uqflow --help` start quickly.
+_MODULES = {
+    "errors": ("CampaignError", "RunFailed", "StudyError"),
+    "execution.adapter": ("Adapter", "FolderAdapter", "Inputs", "Outputs"),
+    "execution.process": ("run_program",),
+    "files.snapshot": ("File",),
+    "files.source": ("Function",),
+    "files.tables": ("Table",),
+    "files.text": ("decode_text", "parse_number"),
+    "result": ("Result",),
+    "runner": ("run",),
+    "study": ("Study",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Statistics of a sample or a surrogate, each with its interval."""

@@ -1,0 +1,15 @@
+"""Array types. Points are `(n, inputs)` and values `(n, outputs)` throughout."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Slices that cover `count` rows, `size` at a time."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

@@ -1,0 +1,1 @@
+"""Where to put points: random designs and quadrature rules."""

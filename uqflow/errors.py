@@ -1,0 +1,65 @@
+"""The ways in which a study or a run goes wrong."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class StudyError(ValueError):
+    """Bad input: exit status 2. The message says what is wrong and how to mend it.
+
+    `key` is relative to the table being read; the enclosing tables and the file are added on the way up.
+    """
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.message = message
+        self.key = key
+        self.file = ""
+
+    @classmethod
+    def unknown(cls, kind: str, name: str, known: Iterable[str], key: str = "") -> "StudyError":
+        """The error for a name that is not among the `known`, with the nearest one suggested."""
+        by_case = {option.casefold(): option for option in known}
+        close = difflib.get_close_matches(name.casefold(), by_case, n=1)
+        if close:
+            return cls(f"unknown {kind} {name!r}; did you mean {by_case[close[0]]!r}?", key)
+        options = list(by_case.values())
+        listing = ", ".join(options[:20]) + (", ..." if len(options) > 20 else "")
+        return cls(f"unknown {kind} {name!r}; " + (f"choose from {listing}" if options else "remove it"), key)
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self.message) if part)
+
+
+class CampaignError(RuntimeError):
+    """A valid study could not be finished: exit status 1. Its finished runs are in the store."""
+
+
+class RunFailed(Exception):
+    """The solver's doing: this point has no answer. The failure is stored, reported and not repeated."""
+
+
+class RunTimedOut(RunFailed):
+    """A failure that a longer timeout may mend."""
+
+
+class RunInterrupted(Exception):
+    """The machine's doing: the run is repeated."""
+
+
+def require(condition: object, message: str, key: str = "") -> None:
+    if not condition:
+        raise StudyError(message, key)
+
+
+@contextmanager
+def within(key: str = "", *, file: str = "") -> Iterator[None]:
+    """Place the errors raised inside under a key, or in a file."""
+    try:
+        yield
+    except StudyError as error:
+        separator = "." if key and error.key and not error.key.startswith("[") else ""
+        error.key = key + separator + error.key
+        error.file = error.file or file
+        raise

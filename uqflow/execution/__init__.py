@@ -1,0 +1,1 @@
+"""Turning points into values: the adapter contract, the campaign, the workers."""

@@ -1,0 +1,75 @@
+"""The contract between uqflow and a solver.
+
+An adapter is a dataclass whose fields are the keys of `[model]`. It is built and checked in the
+driver, then pickled to the workers. Its annotations say how each key is read: plain types, nested
+dataclasses, `File`, `Function` and `timedelta`.
+"""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+Inputs = Mapping[str, float | int | str | bool]
+"""The inputs of one run by name, constants included."""
+
+Outputs = Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseAdapter(ABC):  # noqa: B024 (its two kinds have the abstract methods)
+    version: str | int | float | None = None
+    """Change it when the answer changes in a way that uqflow cannot see, such as a new solver release."""
+    retries: int = 0
+    """How many more times a failed run is tried."""
+
+    def fingerprint(self) -> Mapping[str, object]:
+        """All that decides the answer, in named parts: by default, the adapter's own fields.
+
+        Runs are reused while every part is equal, and the user is told which part changed. A part is
+        made of numbers, text, lists, dicts, dataclasses, `File` and `Function`.
+        """
+        inherited = {field.name for field in dataclasses.fields(FolderAdapter)}
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in inherited}
+
+    def output_names(self) -> Sequence[str] | None:
+        """The outputs, if they are known before a run."""
+        return None
+
+    def check(self, inputs: Inputs) -> Sequence[str]:
+        """Raise StudyError unless these typical inputs suit the model. Return any warnings."""
+        return ()
+
+    def check_machine(self) -> None:  # noqa: B027 (optional)
+        """Raise StudyError if the solver cannot run here. Called where the runs are made, before them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adapter(BaseAdapter):
+    """A model that needs no folder."""
+
+    @abstractmethod
+    def run(self, inputs: Inputs) -> Outputs:
+        """Make one run. An exception, or an output that is not a finite number, fails it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FolderAdapter(BaseAdapter):
+    """A solver that leaves files. The folders are kept, so changed outputs need no new runs."""
+
+    timeout: timedelta | None = None
+    """For the adapter to enforce: pass it to `run_program`."""
+
+    @abstractmethod
+    def solve(self, inputs: Inputs, folder: Path) -> None:
+        """Make one run in a new, empty folder. An exception fails it."""
+
+    @abstractmethod
+    def read(self, folder: Path) -> Outputs:
+        """The outputs of a solved run. An exception, or one that is not a finite number, fails it."""
+
+    def reader_fingerprint(self) -> object:
+        """What decides `read` and not `solve`, to be left out of `fingerprint`."""
+        return None

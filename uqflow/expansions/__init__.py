@@ -1,0 +1,1 @@
+"""Polynomial bases, and the expansions fitted in them."""

@@ -1,0 +1,206 @@
+"""Python functions that a study names, with the source that decides what they return."""
+
+import ast
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from ..errors import StudyError, require
+from .closures import describe_callable
+from .snapshot import locate
+
+
+class Function:
+    """A user's function, from `"file.py:f"`, `"package.module:f"` or a callable. It can be pickled."""
+
+    def __init__(self, origin: "Callable[..., Any] | _Source") -> None:
+        self._origin = origin
+
+    @classmethod
+    def wrap(cls, function: Callable[..., Any]) -> "Function":
+        return cls(function)
+
+    @classmethod
+    def read(cls, reference: str, folder: Path) -> "Function":
+        place, _, name = (part.strip() for part in reference.rpartition(":"))
+        require(place and name, f'{reference!r} must read "file.py:function" or "package.module:function"')
+        source = _Source.read(place, name, folder)
+        source.load()
+        return cls(source)
+
+    @property
+    def callable(self) -> Callable[..., Any]:
+        return self._origin.load() if isinstance(self._origin, _Source) else self._origin
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.callable(*args, **kwargs)
+
+    def fingerprint(self) -> dict[str, str]:
+        """The function's name and source, and that of the user's modules which it imports."""
+        if not isinstance(self._origin, _Source):
+            return {"function": describe_callable(self._origin)}
+        modules = self._origin.modules.values()
+        return {"function": self._origin.name} | {module.path: module.text for module in modules}
+
+
+@dataclass(frozen=True)
+class _Module:
+    path: str  # below the root
+    text: str
+
+
+@dataclass(frozen=True)
+class _Source(importlib.abc.MetaPathFinder):
+    """A snapshot of a module and the neighbours that it imports, and the means to import from it.
+
+    Importing from the snapshot rather than the disk means that what runs is what was fingerprinted,
+    also on a worker without the files and in a notebook that imported an earlier version.
+    """
+
+    root: Path
+    main: str
+    name: str
+    modules: Mapping[str, _Module]
+    installed: bool  # then Python imports it, and the snapshot serves as the fingerprint alone
+
+    @classmethod
+    def read(cls, place: str, name: str, folder: Path) -> "_Source":
+        if place.lower().endswith(".py"):
+            path = locate(place, folder).absolute()
+            # A file named like another module must not take its place.
+            plain = path.stem.isidentifier() and not _is_foreign(path.stem, path.parent)
+            main = path.stem if plain else "uqflow_model"
+            return cls(path.parent, main, name, _collect(main, path, path.parent), installed=False)
+        if local := _find(place, folder):
+            return cls(folder, place, name, _collect(place, local, folder), installed=False)
+        file = getattr(_import(place), "__file__", None) or ""
+        if not file.endswith(".py"):
+            return cls(folder, place, name, {place: _Module(place, "")}, installed=True)
+        root = Path(file).parents[place.count(".") + file.endswith("__init__.py")]
+        modules = _collect(place, Path(file), root, package=place.partition(".")[0])
+        return cls(root, place, name, modules, installed=True)
+
+    def load(self) -> Callable[..., Any]:
+        with _IMPORTING:
+            if not self.installed and self not in sys.meta_path:
+                self._activate()
+            module = sys.modules.get(self.main) or _import(self.main)
+        try:
+            function: Any = reduce(getattr, self.name.split("."), module)
+        except AttributeError:
+            known = [name for name, value in vars(module).items() if callable(value) and name[0] != "_"]
+            raise StudyError.unknown("function", self.name, known) from None
+        require(callable(function), f"{self.name} is not a function; name one")
+        return function
+
+    def _activate(self) -> None:
+        for other in [finder for finder in sys.meta_path if isinstance(finder, _Source)]:
+            if other._names & self._names:
+                sys.meta_path.remove(other)
+        for name in self._names:
+            sys.modules.pop(name, None)
+        sys.meta_path.insert(0, self)
+        if str(self.root) not in sys.path:
+            sys.path.append(str(self.root))  # for imports that the source does not spell out
+
+    @cached_property
+    def _names(self) -> set[str]:
+        """The modules, and the folders above them, which need no `__init__.py`."""
+        return {parent for name in self.modules for parent in _lineage(name)}
+
+    def find_spec(
+        self, fullname: str, path: object = None, target: object = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        if fullname not in self._names:
+            return None
+        module = self.modules.get(fullname, _Module(f"{fullname.replace('.', '/')}/__init__.py", ""))
+        file = str(self.root / module.path)
+        return importlib.util.spec_from_file_location(
+            fullname, file, loader=_Loader(fullname, file, module.text)
+        )
+
+
+class _Loader(importlib.machinery.SourceFileLoader):
+    def __init__(self, name: str, path: str, text: str) -> None:
+        super().__init__(name, path)
+        self._text = text
+
+    def get_source(self, fullname: str) -> str:
+        return self._text
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self._text, self.path, "exec", dont_inherit=True)
+
+
+_IMPORTING = threading.RLock()
+
+
+def _import(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except (Exception, SystemExit) as error:
+        frames = [f for f in traceback.extract_tb(error.__traceback__)[1:] if "importlib" not in f.filename]
+        where = f" at line {frames[-1].lineno} of {frames[-1].filename}" if frames else ""
+        raise StudyError(
+            f"importing {name} failed{where}: {error!r}; mend it or install what it needs"
+        ) from None
+
+
+def _collect(main: str, path: Path, root: Path, package: str = "") -> dict[str, _Module]:
+    """A module and all that it imports, however indirectly, from below `root` or its own `package`."""
+    modules: dict[str, _Module] = {}
+    pending = [(main, path)]
+    while pending:
+        name, file = pending.pop()
+        if name in modules:
+            continue
+        try:
+            text = importlib.util.decode_source(file.read_bytes())
+            tree = ast.parse(text, file.name)
+        except (OSError, SyntaxError, ValueError) as error:
+            raise StudyError(
+                f"cannot read {file} as Python: {error}; mend it, and save it as UTF-8"
+            ) from None
+        modules[name] = _Module(file.relative_to(root).as_posix(), text)
+        parent = name if file.name == "__init__.py" else name.rpartition(".")[0]
+        for imported in {above for n in [name, *_imports(tree, parent)] for above in _lineage(n)}:
+            top = imported.partition(".")[0]
+            ours = top == package if package else top not in sys.stdlib_module_names and top != "uqflow"
+            if ours and (found := _find(imported, root)):
+                pending.append((imported, found))
+    return dict(sorted(modules.items()))
+
+
+def _imports(tree: ast.AST, package: str) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            above = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            yield from (".".join(filter(None, (above, node.module, alias.name))) for alias in node.names)
+
+
+def _lineage(name: str) -> list[str]:
+    parts = name.split(".")
+    return [".".join(parts[:length]) for length in range(1, len(parts) + 1)]
+
+
+def _find(name: str, root: Path) -> Path | None:
+    base = root.joinpath(*name.split("."))
+    return next((file for file in (base / "__init__.py", Path(f"{base}.py")) if file.is_file()), None)
+
+
+def _is_foreign(name: str, folder: Path) -> bool:
+    """Whether the name belongs to the standard library or an installed package."""
+    spec = importlib.machinery.PathFinder.find_spec(name, [p for p in sys.path if p.endswith("-packages")])
+    elsewhere = spec is not None and not Path(spec.origin or "/").is_relative_to(folder)
+    return elsewhere or name in sys.stdlib_module_names or name == "uqflow"

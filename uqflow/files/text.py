@@ -1,0 +1,43 @@
+"""Text and numbers as editors, spreadsheets and Fortran write them."""
+
+import codecs
+import re
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Fortran writes D for E, and drops the letter before a three-digit exponent.
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=\d)([+-]\d{3}))?", re.I | re.A)
+
+
+def decode_text(content: bytes) -> str:
+    """Text with plain line ends, from UTF-8, UTF-16 or UTF-32, or failing those Windows-1252."""
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each Latin letter.
+    head = content[:200]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if 4 * abs(even - odd) > len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def parse_number(text: str) -> float:
+    """Read a decimal number, Fortran's `1.0D+02` and `1.0-100` included. Anything else is a ValueError."""
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    if not match or (match[3] and "." not in match[1]):
+        raise ValueError(f"{text.strip()[:60]!r} is not a finite number")
+    return float(f"{match[1]}e{match[2] or match[3] or 0}")
