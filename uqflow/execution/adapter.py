@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 Inputs = Mapping[str, float | int | str | bool]
 """The inputs of one run by name, constants included."""
@@ -32,7 +33,7 @@ class BaseAdapter(ABC):  # noqa: B024 (its two kinds have the abstract methods)
         made of numbers, text, lists, dicts, dataclasses, `File` and `Function`.
         """
         inherited = {field.name for field in dataclasses.fields(FolderAdapter)}
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in inherited}
+        return {name: value for name, value in given_fields(self).items() if name not in inherited}
 
     def output_names(self) -> Sequence[str] | None:
         """The outputs, if they are known before a run."""
@@ -73,3 +74,14 @@ class FolderAdapter(BaseAdapter):
     def reader_fingerprint(self) -> object:
         """What decides `read` and not `solve`, to be left out of `fingerprint`."""
         return None
+
+
+def given_fields(instance: Any) -> dict[str, object]:
+    """A dataclass's fields but those at their defaults, so that a key added later disowns no stored run."""
+    given = {}
+    for field in dataclasses.fields(instance):
+        default = field.default_factory() if callable(field.default_factory) else field.default
+        value = getattr(instance, field.name)
+        if type(value) is not type(default) or value != default:
+            given[field.name] = value
+    return given

@@ -40,6 +40,7 @@ class ProcessTree:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
+            env={"PATH": f"{os.defpath}:{os.environ.get('PATH', '')}"},  # no mark, or an outer guard ends it
             process_group=0,
         )
         environment = {**os.environ, **(env or {}), mark: "1"}
@@ -78,9 +79,7 @@ def run_program(
     with ExitStack() as logs:
         stdout, stderr = (logs.enter_context((folder / f"{n}.log").open("ab")) for n in ("stdout", "stderr"))
         try:
-            tree = ProcessTree(
-                command, env=env, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
-            )
+            tree = ProcessTree(command, env=env, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
         except OSError as error:
             raise RunFailed(f"cannot start {command[0]}: {error.strerror}") from None
     try:

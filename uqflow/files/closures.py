@@ -49,9 +49,7 @@ def _parts(value: Any) -> list[Any]:
         case types.CodeType():
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         case types.FunctionType():
-            used = {
-                name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__
-            }
+            used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
             cells = []
             for cell in value.__closure__ or ():
                 with suppress(ValueError):  # not assigned yet
@@ -78,12 +76,7 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _names(code: types.CodeType) -> list[str]:
-    inner = (
-        name
-        for constant in code.co_consts
-        if isinstance(constant, types.CodeType)
-        for name in _names(constant)
-    )
+    inner = (name for constant in code.co_consts if isinstance(constant, types.CodeType) for name in _names(constant))
     return sorted({*code.co_names, *inner})
 
 

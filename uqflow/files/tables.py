@@ -124,9 +124,7 @@ def _is_data(cells: list[str], below: list[Row]) -> bool:
 
 
 def _has_number(cells: list[str]) -> bool:
-    return any(
-        re.fullmatch(r"[+−-]?(\d[\d.,]*|[.,]\d+)([edq]?[+-]?\d+)?|[+-]?(nan|inf)", c, re.I) for c in cells
-    )
+    return any(re.fullmatch(r"[+−-]?(\d[\d.,]*|[.,]\d+)([edq]?[+-]?\d+)?|[+-]?(nan|inf)", c, re.I) for c in cells)
 
 
 def _number(name: str, line: int, cell: str, decimal_comma: bool) -> float:

@@ -152,9 +152,11 @@ def _validator(kind: Any) -> pydantic.TypeAdapter[Any]:
 
 
 def _option(noun: str, value: Any, options: typing.Sequence[Any]) -> Any:
-    for option in options:
-        if re.sub("[-_ ]", "", _plain(str(option))) == re.sub("[-_ ]", "", _plain(str(value))):
-            return option
+    for ignored in ("", "-_ "):  # "Log_Uniform" is "log-uniform", but "-y" is not "y"
+        squeeze = str.maketrans("", "", ignored)
+        for option in options:
+            if _plain(str(option)).translate(squeeze) == _plain(str(value)).translate(squeeze):
+                return option
     raise StudyError.unknown(noun, str(value), map(str, options))
 
 

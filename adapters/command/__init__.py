@@ -1,0 +1,5 @@
+"""Any executable as the model."""
+
+from .adapter import Command
+
+__all__ = ["Command"]

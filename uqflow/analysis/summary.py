@@ -1,0 +1,90 @@
+"""The statistics that every method ends with. NaN stands for what cannot be given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtri
+
+from ..arrays import Floats
+from ..errors import require
+
+QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
+Z95 = float(ndtri(0.975))
+
+
+@dataclass(frozen=True)
+class LimitState:
+    """Failure is an output above, or below, a threshold."""
+
+    output: str
+    above: float | None = None
+    below: float | None = None
+
+    def __post_init__(self) -> None:
+        require((self.above is None) != (self.below is None), "give either above or below", "above")
+
+    def margin(self, values: Floats) -> Floats:
+        """Negative where the output's values are failures."""
+        return self.above - values if self.above is not None else values - (self.below or 0.0)
+
+
+class Probability(NamedTuple):
+    value: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def counted(cls, trials: int, hits: int, fewest: int, most: int) -> "Probability":
+        """Clopper and Pearson's 95% interval, where the true count lies between `fewest` and `most`."""
+        lower = stats.beta.ppf(0.025, fewest, trials - fewest + 1) if fewest else 0.0
+        upper = stats.beta.ppf(0.975, most + 1, trials - most) if most < trials else 1.0
+        return cls(hits / trials, float(lower), float(upper))
+
+    @property
+    def reliability_index(self) -> float:
+        return float(-ndtri(self.value))
+
+
+class Moments(NamedTuple):
+    mean: Floats
+    covariance: Floats
+    skewness: Floats
+    kurtosis: Floats
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats | None = None) -> "Moments":
+        """Of values `(n, m)` with weights that sum to one."""
+        weights = np.full(len(values), 1 / len(values)) if weights is None else weights
+        offset = values[weights.argmax()]  # so that a constant has no spread at all
+        shift = weights @ (values - offset)
+        centred = values - offset - shift
+        covariance = (centred.T * weights) @ centred
+        with np.errstate(all="ignore"):
+            standard = centred / np.sqrt(np.diag(covariance))
+            squares = standard**2
+            return cls(offset + shift, covariance, weights @ (squares * standard), weights @ squares**2)
+
+    @property
+    def std(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance).clip(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """For `m` outputs and `d` inputs. Intervals are at 95%."""
+
+    moments: Moments
+    mean_interval: Floats
+    """`(2, m)`"""
+    std_interval: Floats
+    quantiles: Floats
+    """`(len(QUANTILES), m)`"""
+    probabilities: Mapping[str, Probability]
+    error: Floats | None = None
+    """The surrogate's root-mean-square error over the standard deviation."""
+    sobol_first: Floats | None = None
+    """`(d, m)`"""
+    sobol_total: Floats | None = None

@@ -1,0 +1,69 @@
+"""Random designs, as `(runs, dimension)` arrays of standard normal coordinates.
+
+Stored runs are found again only if a seed always gives the same points. So these designs rest on
+integer arithmetic of their own, not on random streams that NumPy or SciPy may change.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from ..arrays import Floats
+
+Design = Literal["monte-carlo", "sobol", "lhs"]
+Words = NDArray[np.uint64]
+
+_BITS = 30
+
+
+def draw(design: Design, runs: int, dimension: int, seed: int) -> Floats:
+    """The points of a design. For Monte Carlo and Sobol, a longer design begins with the shorter one."""
+    keys = _mix(_mix(np.array([seed % 2**64], np.uint64)) + np.arange(dimension, dtype=np.uint64))
+    return ndtri(_DESIGNS[design](runs, keys))
+
+
+def sobol_stream(dimension: int, size: int, seed: int, stream: int = 0) -> Iterator[Floats]:
+    """Successive blocks of a scrambled Sobol sequence, for sampling surrogates. `size` is a power of two."""
+    engine = qmc.Sobol(dimension, bits=_BITS, rng=np.random.default_rng([seed % 2**64, stream]))
+    while True:
+        yield ndtri(engine.random(size) + 2.0 ** -(_BITS + 1))
+
+
+def _monte_carlo(runs: int, keys: Words) -> Floats:
+    words = _mix(_mix(np.arange(runs, dtype=np.uint64))[:, None] + keys)
+    return ((words >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def _sobol(runs: int, keys: Words) -> Floats:
+    """Owen's nested scrambling: each digit is flipped by a hash of the digits before it."""
+    plain = qmc.Sobol(len(keys), scramble=False, bits=_BITS).random_base2((runs - 1).bit_length())[:runs]
+    digits = (plain * 2**_BITS).astype(np.uint64)
+    flips = np.zeros_like(digits)
+    for place in range(_BITS):
+        before = (digits | np.uint64(2**_BITS)) >> np.uint64(place + 1)
+        flips |= (_mix(keys ^ before) >> np.uint64(63)) << np.uint64(place)
+    return ((digits ^ flips) + 0.5) / 2**_BITS
+
+
+def _latin_hypercube(runs: int, keys: Words) -> Floats:
+    strata = np.argsort(_monte_carlo(runs, _mix(keys)), axis=0, kind="stable")
+    return np.minimum((strata + _monte_carlo(runs, ~keys)) / runs, np.nextafter(1, 0))
+
+
+def _mix(words: Words) -> Words:
+    """The SplitMix64 hash."""
+    words = words + np.uint64(0x9E3779B97F4A7C15)
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> np.uint64(31))
+
+
+_DESIGNS: dict[Design, Callable[[int, Words], Floats]] = {
+    "monte-carlo": _monte_carlo,
+    "sobol": _sobol,
+    "lhs": _latin_hypercube,
+}

@@ -1,0 +1,56 @@
+"""The identity of a model. Stored runs are found by it, so its recipe must never change."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any
+
+from ..errors import StudyError
+from ..files.snapshot import File
+from ..files.source import Function
+from .adapter import BaseAdapter, FolderAdapter, given_fields
+
+
+@dataclasses.dataclass(frozen=True)
+class Fingerprint:
+    parts: Mapping[str, str]
+    """A digest of each thing that decides the solver's answer."""
+    reader: str
+    """A digest of how outputs are read from a run's folder; empty for a model without folders."""
+
+    @classmethod
+    def of(cls, name: str, adapter: BaseAdapter) -> "Fingerprint":
+        parts = {**adapter.fingerprint(), "adapter": name}
+        if adapter.version is not None:
+            parts["version"] = str(adapter.version)
+        reader = _digest(adapter.reader_fingerprint()) if isinstance(adapter, FolderAdapter) else ""
+        return cls({part: _digest(value) for part, value in parts.items()}, reader)
+
+    @property
+    def model(self) -> str:
+        return _digest(self.parts)
+
+    def differences(self, other_parts: Mapping[str, str]) -> list[str]:
+        return sorted({name for name, _ in self.parts.items() ^ other_parts.items()})
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_plain).encode()).hexdigest()
+
+
+def _plain(value: Any) -> object:
+    if isinstance(value, File):
+        return [value.name, value.digest]
+    if isinstance(value, Function):
+        return value.fingerprint()
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if dataclasses.is_dataclass(value):
+        return given_fields(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise StudyError(f"cannot fingerprint a {type(value).__name__}; override the adapter's fingerprint()")

@@ -1,0 +1,39 @@
+"""Where tasks are performed."""
+
+from abc import ABC, abstractmethod
+
+from .bench import Bench, Report, Task
+
+
+class Pool(ABC):
+    @abstractmethod
+    def slots(self, wanted: int) -> int:
+        """How many tasks can be under way now. The pool may grow towards the number wanted."""
+
+    @abstractmethod
+    def submit(self, task: Task) -> None: ...
+
+    @abstractmethod
+    def wait(self) -> list[tuple[Task, Report | None]]:
+        """The tasks that have ended, after a short wait for one. No report means that its worker died."""
+
+    def close(self) -> None:  # noqa: B027 (optional)
+        pass
+
+
+class InProcess(Pool):
+    """The calling thread, for debuggers and cheap models."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._tasks: list[Task] = []
+
+    def slots(self, wanted: int) -> int:
+        return 1
+
+    def submit(self, task: Task) -> None:
+        self._tasks.append(task)
+
+    def wait(self) -> list[tuple[Task, Report | None]]:
+        task = self._tasks.pop()
+        return [(task, self._bench.perform(task))]

@@ -1,0 +1,27 @@
+"""What a campaign tells while it works."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Tally:
+    """Distinct runs. Each is either executed or cached, and may also have failed."""
+
+    planned: int = 0
+    executed: int = 0
+    cached: int = 0
+    failed: int = 0
+
+    @property
+    def finished(self) -> int:
+        return self.executed + self.cached
+
+
+class Observer:
+    """Hears nothing, unless a subclass listens."""
+
+    def notice(self, text: str) -> None:
+        pass
+
+    def update(self, tally: Tally) -> None:
+        pass

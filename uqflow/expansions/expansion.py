@@ -1,0 +1,65 @@
+"""A fitted polynomial expansion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, chunks
+from ..inputs.joint import JointLaw
+from ..inputs.marginal import Marginal
+from .basis import ProductBasis
+from .moment_matrix import Integration, by_quadrature
+from .regression import LinearFit
+from .surrogate import Integrals, Surrogate
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion(Surrogate):
+    """Kept on the product basis, whichever basis it was fitted in."""
+
+    law: JointLaw
+    basis: ProductBasis
+    fit: LinearFit
+    integration: Integration = "rosenblatt"
+
+    def predict(self, x: Floats) -> Floats:
+        return self.basis.combine(x, self.fit.coefficients)
+
+    @property
+    def rms_error(self) -> Floats:
+        return np.sqrt(np.mean(self.fit.held_out**2, axis=0))
+
+    def local_error(self, x: Floats) -> Floats:
+        """The jackknife's error of the fit, and the truncation's, both of which grow away from the runs."""
+        squares = self.basis.combine(x, self.fit.influence) ** 2
+        # The first degree left out is taken to grow as the last one kept does.
+        degrees = self.basis.indices.sum(axis=1, keepdims=True)
+        last = self.fit.coefficients * (degrees == degrees.max())
+        growth = self.basis.combine(x, last / np.linalg.norm(last, axis=0).clip(1e-300))
+        return np.sqrt(squares @ self.fit.held_out**2 + self.rms_error**2 * np.maximum(1, growth**2))
+
+    def standard_error(self, x: Floats, weights: Floats) -> Floats:
+        functional = sum(self.basis(x[rows]).T @ weights[rows] for rows in chunks(len(x), self.basis.chunk_size))
+        return np.linalg.norm((self.fit.influence.T @ functional) * self.fit.held_out, axis=0)
+
+    def integrals(self) -> Integrals | None:
+        constant, rest = self.fit.coefficients[0], self.fit.coefficients[1:]
+        if all(isinstance(group, Marginal) for _, group in self.law.parts):
+            return Integrals(constant, rest.T @ rest, np.zeros_like(constant), np.zeros_like(constant))
+        matrices = by_quadrature(self.law, self.basis, self.integration)
+        if matrices is None:
+            return None
+        # Terms in dependent inputs are correlated, so the variance takes every cross term.
+        means = [matrix[0, 1:] @ rest for matrix in matrices]
+        fine, coarse = (rest.T @ g[1:, 1:] @ rest - np.outer(m, m) for g, m in zip(matrices, means, strict=True))
+        std_error = np.abs(np.sqrt(np.abs(np.diag(fine))) - np.sqrt(np.abs(np.diag(coarse))))
+        return Integrals(constant + means[0], fine, np.abs(means[0] - means[1]), std_error)
+
+    def variance_shares(self) -> tuple[Floats, Floats] | None:
+        if not self.law.independent:
+            return None
+        involved, squares = self.basis.indices[1:] > 0, self.fit.coefficients[1:] ** 2
+        alone = involved & (involved.sum(axis=1, keepdims=True) == 1)
+        with np.errstate(invalid="ignore"):
+            shares = squares / squares.sum(axis=0)
+        return np.minimum(alone.T @ shares, 1), np.minimum(involved.T @ shares, 1)

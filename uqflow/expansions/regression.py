@@ -1,0 +1,46 @@
+"""Coefficients by least squares, with their leave-one-out errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    """Coefficients that are linear in the runs' values, and what is known of their error."""
+
+    coefficients: Floats
+    """`(terms, m)`"""
+    influence: Floats
+    """`(terms, runs)`: the change of the coefficients with each run's value."""
+    held_out: Floats
+    """`(runs, m)`: each run's value less its prediction from the others; NaN where they leave it open."""
+
+    def transformed(self, matrix: Floats) -> "LinearFit":
+        """The same fit in another basis, where this one's terms are the rows of `matrix`."""
+        return LinearFit(matrix.T @ self.coefficients, matrix.T @ self.influence, self.held_out)
+
+
+def determines(matrix: Floats) -> bool:
+    """Whether runs with these values `(runs, terms)` of a basis fix every coefficient."""
+    if len(matrix) < matrix.shape[1]:
+        return False
+    singular = linalg.svdvals(matrix / np.linalg.norm(matrix, axis=0).clip(1e-300))
+    return bool(singular[-1] > 1e-12 * singular[0])
+
+
+def least_squares(matrix: Floats, values: Floats) -> LinearFit:
+    """Fit values `(runs, m)`. The basis begins with the constant 1, and the runs determine it."""
+    q, r = linalg.qr(matrix, mode="economic")
+    influence = linalg.solve_triangular(r, q.T)
+    # Fitting the deviations keeps a constant exactly constant, and small variations of a large mean sharp.
+    offset = np.median(values, axis=0)
+    projected = q.T @ (values - offset)
+    coefficients = linalg.solve_triangular(r, projected)
+    coefficients[0] += offset
+    freedom = 1 - np.sum(q**2, axis=1, keepdims=True)
+    held_out = (values - offset - q @ projected) / np.where(freedom > 1e-11, freedom, np.nan)
+    return LinearFit(coefficients, influence, held_out)

@@ -1,0 +1,44 @@
+"""What statistics need of a fitted model."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from ..arrays import Floats
+
+
+class Integrals(NamedTuple):
+    """A surrogate's mean and covariance, with the numerical error of the mean and standard deviation."""
+
+    mean: Floats
+    covariance: Floats
+    mean_error: Floats
+    std_error: Floats
+
+
+class Surrogate(ABC):
+    """A cheap stand-in for all `m` outputs of the model. An error that cannot be estimated is NaN."""
+
+    @abstractmethod
+    def predict(self, x: Floats) -> Floats:
+        """The values `(n, m)` at physical points `(n, d)`."""
+
+    @property
+    @abstractmethod
+    def rms_error(self) -> Floats:
+        """The root-mean-square error `(m,)` under the inputs' law, in the outputs' units."""
+
+    @abstractmethod
+    def local_error(self, x: Floats) -> Floats:
+        """The likely size `(n, m)` of the error at each point."""
+
+    @abstractmethod
+    def standard_error(self, x: Floats, weights: Floats) -> Floats:
+        """How much `(weights * predict(x)).sum(axis=0)` would vary with another choice of runs."""
+
+    def integrals(self) -> Integrals | None:
+        """The first two moments, where they follow from the coefficients."""
+        return None
+
+    def variance_shares(self) -> tuple[Floats, Floats] | None:
+        """For independent inputs, the first-order and total Sobol indices, each `(d, m)`."""
+        return None

@@ -1,0 +1,86 @@
+"""Laws on a simplex and in a ball. Each input takes a beta-distributed share of the room left."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..designs.quadrature import Rule, tensor
+from . import families
+from .group import Group
+from .marginal import Marginal
+
+
+class _Shares(Group):
+    @property
+    @abstractmethod
+    def _shares(self) -> list[Marginal]: ...
+
+    @abstractmethod
+    def _place(self, shares: Floats) -> Floats: ...
+
+    def from_normal(self, z: Floats) -> Floats:
+        return self._place(np.column_stack([law.from_normal(z[:, i]) for i, law in enumerate(self._shares)]))
+
+    def rule(self, points: int) -> Rule:
+        """Gauss-Jacobi rules in the shares, exact for polynomials in the inputs."""
+        shares, weights = tensor([law.rule(points) for law in self._shares])
+        return Rule(self._place(shares), weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Dirichlet(_Shares):
+    """Positive fractions with density `Π x^(alpha - 1)`; the last alpha is that of one minus their sum."""
+
+    alpha: tuple[float, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.alpha) - 1
+
+    def subset(self, columns: Sequence[int]) -> Group:
+        kept = [self.alpha[i] for i in columns]
+        law = Dirichlet((*kept, sum(self.alpha) - sum(kept)))
+        return law._shares[0] if len(columns) == 1 else law
+
+    @cached_property
+    def _shares(self) -> list[Marginal]:
+        return [families.beta(self.alpha[i], sum(self.alpha[i + 1 :])) for i in range(self.size)]
+
+    def _place(self, shares: Floats) -> Floats:
+        return shares * _room_left(1 - shares)
+
+
+@dataclass(frozen=True, eq=False)
+class Gegenbauer(_Shares):
+    """Points of a ball with density `(1 - r²)^(mu - 1/2)`, where `r` is 1 on its surface."""
+
+    mu: float
+    centre: tuple[float, ...]
+    radius: float = 1.0
+
+    @property
+    def size(self) -> int:
+        return len(self.centre)
+
+    def subset(self, columns: Sequence[int]) -> Group:
+        mu, centre = self.mu + (self.size - len(columns)) / 2, tuple(self.centre[i] for i in columns)
+        if len(columns) == 1:
+            return families.beta(mu + 0.5, mu + 0.5, lower=centre[0] - self.radius, upper=centre[0] + self.radius)
+        return Gegenbauer(mu, centre, self.radius)
+
+    @cached_property
+    def _shares(self) -> list[Marginal]:
+        shapes = (self.mu + (self.size - i) / 2 for i in range(self.size))
+        return [families.beta(shape, shape, lower=-1.0, upper=1.0) for shape in shapes]
+
+    def _place(self, shares: Floats) -> Floats:
+        return np.array(self.centre) + self.radius * shares * np.sqrt(_room_left(1 - shares**2))
+
+
+def _room_left(factors: Floats) -> Floats:
+    """The product of the earlier columns."""
+    return np.cumprod(np.column_stack([np.ones(len(factors)), factors[:, :-1]]), axis=1)

@@ -1,0 +1,85 @@
+"""Marginals joined by a Gaussian copula."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy import linalg, optimize
+
+from ..arrays import Floats
+from ..designs.polynomials import Polynomials
+from ..designs.quadrature import Rule, hermite, tensor
+from ..errors import require
+from .group import Group
+from .marginal import Marginal
+
+_MEHLER_TERMS = 120
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianCopula(Group):
+    marginals: tuple[Marginal, ...]
+    correlation: Floats
+    """Of the underlying normal variables; positive definite."""
+
+    @property
+    def size(self) -> int:
+        return len(self.marginals)
+
+    def from_normal(self, z: Floats) -> Floats:
+        return self._quantiles((self._factor @ z.T).T)
+
+    def subset(self, columns: Sequence[int]) -> Group:
+        if len(columns) == 1:
+            return self.marginals[columns[0]]
+        return GaussianCopula(tuple(self.marginals[i] for i in columns), self.correlation[np.ix_(columns, columns)])
+
+    def density_rule(self, points: int) -> Rule:
+        z, weights = tensor([hermite(points)] * self.size)
+        whitened = linalg.solve_triangular(self._factor, z.T, lower=True).T
+        with np.errstate(divide="ignore"):
+            weights = np.exp(np.log(weights) + np.sum(z**2 - whitened**2, axis=1) / 2)
+        kept = weights > 1e-100
+        return Rule.normalised(self._quantiles(z[kept]), weights[kept])
+
+    def _quantiles(self, z: Floats) -> Floats:
+        return np.array([marginal.from_normal(z[:, i]) for i, marginal in enumerate(self.marginals)]).T
+
+    @functools.cached_property
+    def _factor(self) -> Floats:
+        return linalg.cholesky(self.correlation, lower=True)
+
+
+def from_spearman(spearman: float) -> float:
+    """The normal correlation that gives a rank correlation."""
+    return float(2 * np.sin(np.pi * spearman / 6))
+
+
+def from_pearson(pearson: float, first: Marginal, second: Marginal) -> float:
+    """The normal correlation that gives two variables a linear correlation: Nataf's correction.
+
+    By Mehler's formula, theirs is a power series in the normal one.
+    """
+    if pearson == 0:
+        return 0.0
+    series = _hermite_coefficients(first) * _hermite_coefficients(second)
+    least, most = polyval(-1, series), polyval(1, series)
+    require(
+        least < pearson < most,
+        f"{pearson:g} is impossible for these two laws; give a value between {least:.4g} and {most:.4g}, "
+        "or use spearman",
+    )
+    return float(optimize.brentq(lambda rho: polyval(rho, series) - pearson, -1, 1, xtol=1e-16))
+
+
+@functools.lru_cache(maxsize=1024)
+def _hermite_coefficients(marginal: Marginal) -> Floats:
+    """Of the standardised variable, as a function of its normal one."""
+    require(marginal.has_moments(2), "is undefined for a law without a variance; use spearman")
+    z, x, weights = marginal.fine_points
+    centred = x - weights @ x
+    scaled = np.sqrt(weights) * centred
+    polynomials = Polynomials(0.0, 1.0, np.zeros(_MEHLER_TERMS), np.sqrt(np.arange(1.0, _MEHLER_TERMS + 1)))
+    return (polynomials(z) * np.sqrt(weights)) @ (scaled / linalg.norm(scaled))

@@ -1,0 +1,60 @@
+"""What every law of one or more inputs provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..designs.polynomials import Polynomials
+from ..designs.quadrature import Rule, hermite, tensor
+from ..designs.sampling import sobol_stream
+
+
+class Group(ABC):
+    """Inputs that may depend on each other, but on no input outside the group."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @abstractmethod
+    def from_normal(self, z: Floats) -> Floats:
+        """Map independent standard normal points `(n, size)` to points of this law."""
+
+    def subset(self, columns: Sequence[int]) -> "Group | None":
+        """The law of some of the inputs, if it has a closed form."""
+        return None
+
+    def rule(self, points: int) -> Rule:
+        """A tensor rule carried over by the law's Rosenblatt map: Lee and Rahman's option 1."""
+        z, weights = tensor([hermite(points)] * self.size)
+        kept = weights > 1e-100  # the rest cannot matter, and may overflow
+        return Rule(self.from_normal(z[kept]), weights[kept])
+
+    def density_rule(self, points: int) -> Rule:
+        """The marginals' tensor rule, reweighted by the joint density: their option 2.
+
+        It needs a density on a box. Other laws give their ordinary rule.
+        """
+        return self.rule(points)
+
+    def rule_size(self, points: int) -> int:
+        return points**self.size
+
+    def measure(self, column: int) -> Rule:
+        """A fine discrete version of one input's own law, with sorted nodes."""
+        alone = self.subset([column])
+        return alone.measure(0) if alone else Rule.equal(self._sorted_sample[:, column])
+
+    def polynomials(self, column: int, degree: int) -> Polynomials:
+        return Polynomials.of(self.measure(column), degree)
+
+    def caveat(self) -> str | None:
+        """What the user should know when reading statistics that rest on this law."""
+        return None
+
+    @cached_property
+    def _sorted_sample(self) -> Floats:
+        return np.sort(self.from_normal(next(sobol_stream(self.size, 2**14, seed=0))), axis=0)

@@ -1,0 +1,141 @@
+"""The law of one input."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Floats
+from ..designs.polynomials import NoSuchPolynomial
+from ..designs.quadrature import Rule, fine_normal
+from ..errors import require
+from .group import Group
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal(Group):
+    """A frozen continuous `scipy.stats` law, cut off at `lower` and `upper`."""
+
+    law: Any
+    shortcut: Callable[[Floats], Floats] | None = None
+    """The quantile at a standard normal value, where the uncut law has it in closed form."""
+    kinks: tuple[float, ...] = ()
+    """Where the density is not smooth."""
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    @property
+    def support(self) -> tuple[float, float]:
+        lower, upper = self.law.support()
+        return max(self.lower, float(lower)), min(self.upper, float(upper))
+
+    def truncated(self, lower: float | None, upper: float | None) -> "Marginal":
+        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        check_bounds(lower, upper)
+        start, end = self.support
+        if lower <= start and upper >= end:
+            return self
+        cut = replace(self, shortcut=None, lower=lower, upper=upper)
+        require(
+            cut._masses[1] > 1e-100,
+            f"the bounds leave nothing of a law centred on {self.law.median():g}; widen them or check units",
+            "lower" if lower > self.law.median() else "upper",
+        )
+        return cut
+
+    def from_normal(self, z: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            if self.shortcut:
+                return self.shortcut(z)
+            # SciPy inverts a law without a quantile function one point at a time.
+            searched = type(self.law.dist)._ppf is stats.rv_continuous._ppf
+            return self._interpolant(np.clip(z, -6.5, 6.5)) if searched else self._quantile(z)
+
+    def to_normal(self, x: Floats) -> Floats:
+        below, inside, above = self._masses
+        cdf, sf = self.law.cdf(x), self.law.sf(x)
+        left = (cdf - below if below < 0.5 else above + inside - sf) / inside
+        right = (sf - above if above < 0.5 else below + inside - cdf) / inside
+        return np.where(left < 0.5, ndtri(np.clip(left, 0, 1)), -ndtri(np.clip(right, 0, 1)))
+
+    def log_density(self, x: Floats) -> Floats:
+        """At points of the support."""
+        with np.errstate(all="ignore"):
+            return self.law.logpdf(x) - np.log(self._masses[1])
+
+    def rule(self, points: int) -> Rule:
+        try:
+            with np.errstate(over="ignore"):
+                nodes, weights = self.polynomials(0, points).gauss()
+        except NoSuchPolynomial:
+            return super().rule(points)
+        return Rule(nodes[:, None], weights)
+
+    def measure(self, column: int = 0) -> Rule:
+        _, x, weights = self.fine_points
+        return Rule(x, weights)
+
+    @cached_property
+    def fine_points(self) -> tuple[Floats, Floats, Floats]:
+        """Standard normal nodes, their quantiles and their weights, as far out as the law is computable."""
+        breaks = self.to_normal(np.array(self.kinks))
+        z, weights = fine_normal(list(breaks[np.isfinite(breaks)]))
+        x = self.from_normal(z)
+        with np.errstate(all="ignore"):
+            beyond = np.where(z < 0, self.law.cdf(x), self.law.sf(x))
+            # A tail that SciPy computes as 1 - p repeats one value or runs to infinity.
+            unbounded = np.where(z < 0, *np.isinf(self.support))
+            wrong = unbounded & ~(np.abs(np.log(beyond / (self._masses[1] * ndtr(-np.abs(z))))) < 0.5)
+        bad = (wrong & (np.abs(z) > 5)) | ~(np.abs(x) < 1e150)
+        kept = (z > z[bad & (z < 0)].max(initial=-np.inf)) & (z < z[bad & (z > 0)].min(initial=np.inf))
+        return z[kept], x[kept], weights[kept] / weights[kept].sum()
+
+    def has_moments(self, order: int) -> bool:
+        """Whether the moments up to an even order are finite."""
+        try:
+            self.polynomials(0, order // 2)
+        except NoSuchPolynomial:
+            return False
+        return True
+
+    def caveat(self) -> str | None:
+        if self.has_moments(4):
+            return None
+        return (
+            f"its tails are too heavy for a finite {'kurtosis' if self.has_moments(2) else 'variance'}, so an "
+            "output's moments may not exist either. Trust quantiles and probabilities, or truncate it"
+        )
+
+    @cached_property
+    def _masses(self) -> tuple[float, float, float]:
+        """The uncut law's probability below, between and above the bounds."""
+        below, above = float(self.law.cdf(self.lower)), float(self.law.sf(self.upper))
+        inside = self.law.cdf(self.upper) - below if below < 0.5 else self.law.sf(self.lower) - above
+        return below, float(inside), above
+
+    def _quantile(self, z: Floats) -> Floats:
+        below, inside, above = self._masses
+        p, q = below + inside * ndtr(z), above + inside * ndtr(-z)
+        left = p < q  # each tail from its own side, which keeps its digits
+        x = np.empty(np.shape(z))
+        x[left], x[~left] = self.law.ppf(p[left]), self.law.isf(q[~left])
+        return np.clip(x, *self.support)
+
+    @cached_property
+    def _interpolant(self) -> Callable[[Floats], Floats]:
+        z = np.linspace(-6.5, 6.5, 1041)
+        return PchipInterpolator(z, np.maximum.accumulate(self._quantile(z)))
+
+
+def check_bounds(lower: float, upper: float) -> None:
+    mend = "swap them" if lower > upper else "for a fixed value, write a constant"
+    require(lower < upper, f"lower ({lower:g}) must be below upper ({upper:g}); {mend}", "lower")

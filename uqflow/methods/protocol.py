@@ -1,0 +1,64 @@
+"""How a method talks to the campaign: it yields points, is sent their values, and returns a finding.
+
+A method must be deterministic given its problem and the values. Resuming a study replays it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..analysis.summary import LimitState
+from ..arrays import Floats, Mask
+from ..errors import require
+from ..expansions.surrogate import Surrogate
+from ..inputs.joint import JointLaw
+
+MAX_RUNS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    law: JointLaw
+    seed: int = 0
+    limit_states: Mapping[str, LimitState] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """The values `(n, outputs)` at the points asked for. A failed run's row is NaN."""
+
+    outputs: tuple[str, ...]
+    values: Floats
+
+    @property
+    def succeeded(self) -> Mask:
+        return ~np.isnan(self.values[:, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    values: Floats
+    """Of the runs, NaN where one failed. Without a surrogate, they are a sample of the outputs' law."""
+    surrogate: Surrogate | None = None
+    status: Literal["complete", "converged", "budget"] = "complete"
+    details: Mapping[str, object] = field(default_factory=dict)
+    """What the method chose, as JSON values."""
+    warnings: Sequence[str] = ()
+
+
+Dialogue = Generator[Floats, Responses, Finding]
+
+
+class Method(ABC):
+    """A frozen dataclass whose fields are the keys of `[method]`."""
+
+    @abstractmethod
+    def ask(self, problem: Problem) -> Dialogue:
+        """Yield batches of physical points `(n, d)`. Raise any StudyError before the first."""
+
+
+def check_runs(runs: int, key: str = "runs") -> None:
+    require(1 <= runs <= MAX_RUNS, f"must lie between 1 and {MAX_RUNS:,}, not {runs}", key)

@@ -1,0 +1,94 @@
+"""A result as plain text."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from .text import printable
+
+_MOST_INPUTS = 12
+
+
+def format_result(result: Mapping[str, Any]) -> str:
+    """Lay out `Result.to_dict()`."""
+    runs = result["runs"]
+    choices = ", ".join(f"{k} {v}" for k, v in result["method"].items() if k != "name" and isinstance(v, str | int))
+    head = [
+        f"{result['method']['name']} ({choices}): {result['status']}",
+        f"{runs['used']} runs used; {runs['executed']} executed, {runs['cached']} cached, {runs['failed']} failed",
+    ]
+    blocks = [head, *(_output(name, output) for name, output in result["outputs"].items())]
+    if result["limit_states"]:
+        rows = [
+            [
+                name,
+                _figure(state["probability"], 3),
+                _span(state["interval"], 3),
+                _figure(state["reliability_index"], 3),
+            ]
+            for name, state in result["limit_states"].items()
+        ]
+        blocks.append(_align([["limit state", "probability", "95% interval", "reliability index"], *rows]))
+    blocks += [textwrap.wrap(f"Warning: {warning}", 100) for warning in result["warnings"]]
+    return printable("\n\n".join("\n".join(block) for block in blocks))
+
+
+def _output(name: str, output: Mapping[str, Any]) -> list[str]:
+    if output["std"] == 0:
+        return [f"{name} is {output['mean']!r} in every run"]
+    intervals, quantiles = output["intervals"], output["quantiles"]
+    digits = _digits(output["mean"], output["std"])
+    rows = [
+        [name, "", "95% interval"],
+        ["  mean", _figure(output["mean"], digits), _span(intervals["mean"], digits)],
+        ["  standard deviation", _figure(output["std"], 4), _span(intervals["std"], 4)],
+    ]
+    notes = [
+        [
+            "  skewness, kurtosis",
+            f"{_figure(_rounded(output['skewness']), 3)}, {_figure(output['kurtosis'], 3)}",
+        ],
+        [
+            "  5%, 50%, 95% quantiles",
+            ", ".join(_figure(quantiles[q], digits - 1) for q in ("0.05", "0.5", "0.95")),
+        ],
+    ]
+    if output["error"] is not None:
+        notes.append(["  surrogate error", f"{100 * output['error']:.3g}% of the standard deviation"])
+    return [*_align(rows + notes), *_align(list(_sensitivities(output)))]
+
+
+def _sensitivities(output: Mapping[str, Any]) -> Iterator[list[str]]:
+    first, total = output["sobol_first"], output["sobol_total"]
+    if total and len(total) > 1:
+        yield ["  Sobol indices", "first", "total"]
+        for name in sorted(total, key=total.get, reverse=True)[:_MOST_INPUTS]:
+            yield [f"    {name}", f"{first[name]:.3f}", f"{total[name]:.3f}"]
+        if len(total) > _MOST_INPUTS:
+            yield [f"    and {len(total) - _MOST_INPUTS} lesser inputs: see --json"]
+
+
+def _align(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Columns as wide as their cells. A row's last cell may run on."""
+    widths = [24, 0, 0, 0]
+    for row in rows:
+        for i, cell in enumerate(row[:-1]):
+            widths[i] = max(widths[i], len(cell))
+    return ["   ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip() for row in rows]
+
+
+def _digits(mean: float | None, std: float | None) -> int:
+    """Enough to show a narrow law's spread."""
+    return min(16, 4 + len(str(int(abs(mean) / std)))) if mean and std else 5
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 3) + 0.0
+
+
+def _figure(value: float | None, digits: int) -> str:
+    return "unknown" if value is None else f"{value:.{digits}g}"
+
+
+def _span(interval: Sequence[float] | None, digits: int) -> str:
+    return "unknown" if interval is None else " to ".join(_figure(end, digits) for end in interval)

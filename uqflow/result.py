@@ -1,0 +1,101 @@
+"""What a finished study gives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .analysis.summary import QUANTILES, Summary
+from .arrays import Floats
+from .execution.progress import Tally
+from .methods.protocol import Finding
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The statistics of a study, and its surrogate if the method has one. Made by `uqflow.run`."""
+
+    _method: str
+    _columns: Sequence[str]
+    """The random inputs in the study's order. The surrogate's are in the order of `_names`."""
+    _names: Sequence[str]
+    _outputs: Sequence[str]
+    _finding: Finding
+    _summary: Summary
+    _tally: Tally
+    _warnings: Sequence[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `uqflow run --json` prints. What the method cannot give is None."""
+        tally = self._tally
+        covariance = zip(self._outputs, self._summary.moments.covariance, strict=True)
+        return {
+            "status": self._finding.status,
+            "method": {"name": self._method, **self._finding.details},
+            "runs": {
+                "used": tally.finished - tally.failed,
+                "executed": tally.executed,
+                "cached": tally.cached,
+                "failed": tally.failed,
+            },
+            "outputs": {name: self._output(column) for column, name in enumerate(self._outputs)},
+            "covariance": {name: dict(zip(self._outputs, map(_number, row), strict=True)) for name, row in covariance},
+            "limit_states": {
+                name: {
+                    "probability": _number(probability.value),
+                    "interval": _interval([probability.lower, probability.upper]),
+                    "reliability_index": _number(probability.reliability_index),
+                }
+                for name, probability in self._summary.probabilities.items()
+            },
+            "warnings": list(self._warnings),
+        }
+
+    def predict(self, x: ArrayLike) -> dict[str, Floats]:
+        """The surrogate's outputs, each `(n,)`, at physical points `(n, d)` in the order of `[inputs]`."""
+        if self._finding.surrogate is None:
+            raise ValueError(f"the method {self._method!r} has no surrogate to predict with")
+        points = np.asarray(x, dtype=float)
+        if points.ndim != 2 or points.shape[1] != len(self._columns):
+            columns = ", ".join(self._columns)
+            raise ValueError(f"x has the shape {points.shape}; it needs a row per point and the columns {columns}")
+        values = self._finding.surrogate.predict(points[:, [self._columns.index(name) for name in self._names]])
+        return dict(zip(self._outputs, values.T, strict=True))
+
+    def __repr__(self) -> str:
+        return f"<Result of {self._method} for {', '.join(self._outputs)}: {self._finding.status}>"
+
+    def _output(self, column: int) -> dict[str, Any]:
+        summary, moments = self._summary, self._summary.moments
+        return {
+            "mean": _number(moments.mean[column]),
+            "std": _number(moments.std[column]),
+            "skewness": _number(moments.skewness[column]),
+            "kurtosis": _number(moments.kurtosis[column]),
+            "error": None if summary.error is None else _number(summary.error[column]),
+            "intervals": {
+                "mean": _interval(summary.mean_interval[:, column]),
+                "std": _interval(summary.std_interval[:, column]),
+            },
+            "quantiles": {f"{q:g}": _number(v) for q, v in zip(QUANTILES, summary.quantiles[:, column], strict=True)},
+            "sobol_first": self._by_input(summary.sobol_first, column),
+            "sobol_total": self._by_input(summary.sobol_total, column),
+            "shapley": None,
+        }
+
+    def _by_input(self, shares: Floats | None, column: int) -> dict[str, float] | None:
+        if shares is None or not np.isfinite(shares[:, column]).all():
+            return None
+        by_name = dict(zip(self._names, shares[:, column].tolist(), strict=True))
+        return {name: by_name[name] for name in self._columns}
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _interval(ends: ArrayLike) -> list[float] | None:
+    return np.asarray(ends).tolist() if np.isfinite(ends).all() else None

@@ -1,0 +1,104 @@
+"""From a study to its result."""
+
+import dataclasses
+import os
+from contextlib import closing, nullcontext
+from pathlib import Path
+
+from .analysis.caveats import caveats
+from .analysis.of_sample import summarise_sample
+from .analysis.of_surrogate import summarise_surrogate
+from .errors import CampaignError, within
+from .execution import failures
+from .execution.bench import Bench
+from .execution.campaign import Campaign
+from .execution.fingerprint import Fingerprint
+from .execution.progress import Observer
+from .execution.settings import Execution
+from .execution.workspace import Workspace
+from .methods.protocol import Finding
+from .report.progress import ProgressBar
+from .result import Result
+from .store.database import Store
+from .study import Study
+
+
+def run(
+    study: Study | str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Result:
+    """Start or resume a study, or the one in a file. The options override its `[execution]`.
+
+    Raises StudyError for bad input and CampaignError if the study cannot be finished.
+    """
+    if not isinstance(study, Study):
+        study = Study.read(study)
+    execution = study._execution
+    if workers is not None or scheduler is not None:
+        execution = dataclasses.replace(execution, workers=workers, scheduler=scheduler)
+    with within(file=study._file):
+        try:
+            with ProgressBar() if progress else nullcontext(Observer()) as observer:
+                finding, outputs, campaign = _gather(study, execution, store, observer)
+        except OSError as error:
+            raise CampaignError(f"{error}. Mend that and run the same command again") from error
+        return _conclude(study, finding, outputs, campaign)
+
+
+def _gather(
+    study: Study, execution: Execution, location: str | os.PathLike[str] | None, observer: Observer
+) -> tuple[Finding, tuple[str, ...], Campaign]:
+    """Answer the method's questions until it has a finding."""
+    dialogue = study._method.ask(study._problem)
+    with within("method"):
+        points = next(dialogue)
+    with within("model"):
+        fingerprint = Fingerprint.of(study._adapter_name, study._adapter)
+    workspace = Workspace(study._folder / ".uqflow")
+    with within("execution.store"):
+        own = execution.store or str(workspace.root / "store.sqlite")
+        store = Store(os.fspath(location), Path.cwd()) if location else Store(own, study._folder)
+    bench = Bench(study._adapter, fingerprint.model, fingerprint.reader, workspace)
+    law, constants = study._inputs.law, study._inputs.constants
+    with (
+        closing(store),
+        Campaign(bench, law, constants, execution, store, observer, study._check_outputs) as campaign,
+    ):
+        # In a store that several folders share, the file's name alone does not tell studies apart.
+        name = f"{study._folder.name if location or execution.store else ''}/{Path(study._file).name}"
+        _tell_of_changes(store, name, fingerprint, observer)
+        while True:
+            responses = campaign.evaluate(points)
+            try:
+                with within("method"):
+                    points = dialogue.send(responses)
+            except StopIteration as end:
+                return end.value, responses.outputs, campaign
+
+
+def _tell_of_changes(store: Store, study: str, fingerprint: Fingerprint, observer: Observer) -> None:
+    parts, count = store.adopt(study, fingerprint.model, fingerprint.parts) or ({}, 0)
+    if count:
+        observer.notice(
+            f"The model has changed ({', '.join(fingerprint.differences(parts))}), so its {count} earlier runs "
+            "no longer match. They are kept, and will match again if the change is undone."
+        )
+
+
+def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign: Campaign) -> Result:
+    problem, law = study._problem, study._problem.law
+    if finding.surrogate is None:
+        summary = summarise_sample(finding.values, outputs, problem.limit_states)
+    else:
+        summary = summarise_surrogate(
+            finding.surrogate, law, finding.values, outputs, problem.limit_states, problem.seed
+        )
+    warnings = [*study._warnings, *law.caveats(), *finding.warnings, *caveats(summary, outputs)]
+    if campaign.tally.failed:
+        warnings.insert(0, failures.warning(campaign.runs, law.names, fitted=finding.surrogate is not None))
+    columns = study._inputs.columns
+    return Result(study._method_name, columns, law.names, outputs, finding, summary, campaign.tally, warnings)

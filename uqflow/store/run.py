@@ -1,0 +1,35 @@
+"""The record of a finished run."""
+
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """A run that succeeded or failed. An interrupted run leaves no record, and so is repeated."""
+
+    id: str = field(default_factory=new_id)
+    model: str
+    """The model's fingerprint."""
+    inputs: Mapping[str, float | int | str | bool]
+    outputs: Mapping[str, float] | None = None
+    """None if the run failed."""
+    message: str = ""
+    log: str = ""
+    reader: str = ""
+    """The fingerprint of how the outputs were read from the folder; empty if it never came to that."""
+    folder: str = ""
+    timeout: float | None = None
+    """The limit in seconds, if the run was stopped at it."""
+    seconds: float = 0.0
+    finished: float = field(default_factory=time.time)
+
+    @property
+    def succeeded(self) -> bool:
+        return self.outputs is not None

@@ -1,0 +1,86 @@
+"""The `[inputs]` table."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..errors import StudyError, require, within
+from ..execution.adapter import Inputs
+from ..inputs.families import FAMILIES
+from ..inputs.group import Group
+from ..inputs.joint import JointLaw
+from ..inputs.marginal import Marginal
+from .binding import as_table, bind, choose
+from .correlations import correlate
+from .groups import GROUPS
+
+MAX_INPUTS = 5000
+
+
+@dataclass(frozen=True)
+class StudyInputs:
+    law: JointLaw
+    columns: tuple[str, ...]
+    """The random inputs in the study's order."""
+    constants: Inputs
+
+    def typical(self) -> Inputs:
+        """A point in the middle of the law."""
+        middle = self.law.from_normal(np.zeros((1, self.law.dimension)))[0].tolist()
+        values = dict(zip(self.law.names, middle, strict=True))
+        return {**{name: values[name] for name in self.columns}, **self.constants}
+
+
+def read_inputs(table: object, correlations: object, folder: Path) -> StudyInputs:
+    groups: dict[tuple[str, ...], Group] = {}
+    constants: dict[str, Any] = {}
+    taken: set[str] = set()
+    with within("inputs"):
+        entries = as_table(table)
+        require(len(entries) <= MAX_INPUTS, f"has {len(entries):,} entries, above the limit of {MAX_INPUTS:,}")
+        for key, entry in entries.items():
+            with within(key):
+                if isinstance(entry, Mapping) or isinstance(getattr(entry, "dist", None), stats.rv_continuous):
+                    names, group = _read_law(key.strip(), entry, folder)
+                    groups[names] = group
+                else:
+                    names, constants[key.strip()] = (key.strip(),), _read_constant(entry)
+                for name in names:
+                    require(name and name not in taken, f"the name {name!r} is empty or taken; choose another")
+                    taken.add(name)
+        require(groups, 'has no random input; add one, as x = { distribution = "normal", mean = 0, std = 1 }')
+    columns = tuple(name for names in groups for name in names)
+    with within("correlations"):
+        return StudyInputs(JointLaw(correlate(groups, constants, correlations, folder)), columns, constants)
+
+
+def _read_law(name: str, entry: Any, folder: Path) -> tuple[tuple[str, ...], Group]:
+    if not isinstance(entry, Mapping):
+        require(not np.isnan(entry.support()[0]), "has parameters out of range; see its page in scipy.stats")
+        return (name,), Marginal(entry)
+    readers: dict[str, Any] = FAMILIES | GROUPS
+    reader, keys = choose(entry, "distribution", readers)
+    with np.errstate(all="ignore"):
+        try:
+            law = bind(reader, keys, folder)
+        except OverflowError:
+            law = None
+        if isinstance(law, tuple):
+            return law
+        low, high = law.from_normal(np.array([-3.0, 3.0])) if law else (0, 0)
+    require(-1e150 < low < high < 1e150, "is too narrow or too wide to compute with; check its numbers and units")
+    return (name,), law
+
+
+def _read_constant(value: Any) -> float | int | str | bool:
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, float | int | str) or (isinstance(value, float) and not math.isfinite(value)):
+        raise StudyError(
+            'must be a finite number, text, or a law such as { distribution = "normal", mean = 0, std = 1 }'
+        )
+    return value

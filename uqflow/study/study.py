@@ -1,0 +1,130 @@
+"""A study: the inputs, the model, the method and the questions."""
+
+import os
+import tomllib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from ..analysis.summary import LimitState
+from ..errors import StudyError, require, within
+from ..execution.adapter import Adapter, BaseAdapter, FolderAdapter
+from ..execution.settings import Execution
+from ..files.text import decode_text
+from ..methods import METHODS
+from ..methods.protocol import Problem
+from .binding import bind, choose, convert
+from .inputs import read_inputs
+
+_MAX_BYTES = 16 * 2**20
+
+
+class Study:
+    """A checked study. Each argument is the study file's table of that name.
+
+    In code, `model` may also be any callable or an adapter, and an input a frozen `scipy.stats` law.
+    Paths start at `folder`, where the runs are kept too. Bad input raises StudyError.
+    """
+
+    def __init__(
+        self,
+        *,
+        inputs: Mapping[str, Any],
+        model: Mapping[str, Any] | Callable[..., Any] | Adapter | FolderAdapter,
+        method: Mapping[str, Any] | None = None,
+        correlations: Sequence[Mapping[str, Any]] = (),
+        limit_states: Mapping[str, Mapping[str, Any]] | None = None,
+        execution: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        folder: str | os.PathLike[str] = ".",
+    ) -> None:
+        self._file = ""
+        self._folder = here = Path(folder).absolute()
+        self._inputs = read_inputs(inputs, correlations, here)
+        with within("model"):
+            self._adapter_name, self._adapter = _read_model(model, here)
+            require(self._adapter.retries >= 0, "must be 0 or more", "retries")
+            self._warnings = list(self._adapter.check(self._inputs.typical()))
+        with within("method"):
+            self._method_name, keys = choose(method or {}, "name", {name: name for name in METHODS})
+            self._method = bind(METHODS[self._method_name], keys, here)
+        with within("limit_states"):
+            states = convert(dict[str, LimitState], limit_states or {}, here)
+        with within("execution"):
+            self._execution = bind(Execution, execution or {}, here)
+        with within("seed"):
+            self._problem = Problem(self._inputs.law, convert(int, seed, here), states)
+        if outputs := self._adapter.output_names():
+            self._check_outputs(outputs)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Study":
+        """The study in a TOML file."""
+        folder = Path(path).parent
+        with within(file=str(path)):
+            study = cls(**bind(_tables, _read_toml(Path(path)), folder), folder=folder)
+        study._file = str(path)
+        return study
+
+    def _check_outputs(self, outputs: Iterable[str]) -> None:
+        for name, state in self._problem.limit_states.items():
+            if state.output not in outputs:
+                raise StudyError.unknown("output", state.output, outputs, f"limit_states.{name}.output")
+
+
+def _tables(
+    inputs: dict[str, Any],
+    model: dict[str, Any],
+    method: dict[str, Any] | None = None,
+    correlations: Any = (),
+    limit_states: dict[str, Any] | None = None,
+    execution: dict[str, Any] | None = None,
+    seed: int = 0,
+) -> dict[str, Any]:
+    """The keys at the top of a study file."""
+    return locals()
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        require(path.stat().st_size <= _MAX_BYTES, "is above the 16 MiB allowed for a study file; is it one?")
+        text = decode_text(path.read_bytes())
+    except OSError as error:
+        raise StudyError(f"cannot be read: {error.strerror}; give the path of a study file") from None
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise StudyError(_explain(str(error), text)) from None
+
+
+def _explain(problem: str, text: str) -> str:
+    """A TOML error, with its line and the likeliest mend."""
+    number = problem.rpartition("at line ")[2].partition(",")[0]
+    if not number.isdecimal():
+        return f"is not valid TOML: {problem}; look for an unclosed quote or bracket"
+    line = text.split("\n")[int(number) - 1].strip()
+    if "overwrite" in problem or "twice" in problem or "uplicate" in problem:
+        mend = "keep one of the two"
+    elif "\\" in line:
+        mend = "put text with backslashes in 'single quotes'"
+    elif not line.isascii():
+        mend = "use plain quotes, spaces and minus signs, and put a name with accents in quotes"
+    else:
+        mend = "text needs quotes, numbers read like 0.5 or 2e11, and a { } table stays on one line"
+    return f"is not valid TOML: {problem}; {mend}\n  {line[:200]}"
+
+
+def _read_model(model: Any, folder: Path) -> tuple[str, BaseAdapter]:
+    installed = {entry.name: entry for entry in entry_points(group="uqflow.adapters")}
+    if isinstance(model, BaseAdapter):
+        path = f"{type(model).__module__}:{type(model).__qualname__}"
+        return next((name for name, entry in installed.items() if entry.value == path), path), model
+    if callable(model):
+        model = {"adapter": "python", "function": model}
+    entry, keys = choose(model, "adapter", dict(sorted(installed.items())))
+    try:
+        adapter = entry.load()
+    except Exception as error:
+        raise StudyError(f"loading {entry.value} failed: {error!r}; install it again", "adapter") from None
+    return entry.name, bind(adapter, keys, folder)
