@@ -4,6 +4,9 @@ import shutil
 import pytest
 from hypothesis import settings
 
+# The tests run side by side, and spinning BLAS threads would slow them all.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
 

@@ -22,7 +22,7 @@ _BITS = 30
 
 def draw(design: Design, runs: int, dimension: int, seed: int) -> Floats:
     """The points of a design. For Monte Carlo and Sobol, a longer design begins with the shorter one."""
-    keys = _mix(_mix(np.array([seed % 2**64], np.uint64)) + np.arange(dimension, dtype=np.uint64))
+    keys = _mix(_mix(np.array([seed % 2**64], np.uint64)) ^ np.arange(dimension, dtype=np.uint64))
     return ndtri(_DESIGNS[design](runs, keys))
 
 

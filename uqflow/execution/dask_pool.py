@@ -68,7 +68,7 @@ class DaskPool(Pool):
 
     def close(self) -> None:
         with suppress(Exception):  # the scheduler may be gone
-            if self._client.status == "running":
+            if self._client.status == "running" and self._client.scheduler:
                 self._client.sync(self._client.scheduler.unregister_worker_plugin, name=self._name, callback_timeout=2)
         with suppress(Exception):
             self._client.close(timeout=2)

@@ -29,27 +29,34 @@ class ProductBasis:
 
     def __call__(self, x: Floats) -> Floats:
         """The terms' values `(n, terms)`."""
-        table = np.vstack([polynomials(x[:, i]) for i, polynomials in enumerate(self.polynomials)])
+        return self._products(self._table(x))
+
+    def combine(self, x: Floats, coefficients: Floats) -> Floats:
+        """The sums `(n, m)` for coefficients `(terms, m)`, in memory that does not grow with `n × terms`."""
+        sums = np.empty((len(x), coefficients.shape[1]))
+        for block in chunks(len(x), 8192):
+            table = self._table(x[block])
+            for rows in chunks(table.shape[1], max(128, 2**16 // len(self))):  # these stay in the cache
+                sums[block][rows] = self._products(table[:, rows]) @ coefficients
+        return sums
+
+    def restricted(self, rows: Ints, columns: Sequence[int]) -> "ProductBasis":
+        """Some terms' factors in some inputs."""
+        return ProductBasis([self.polynomials[i] for i in columns], self.indices[rows][:, columns])
+
+    @property
+    def chunk_size(self) -> int:
+        return max(1024, 2**18 // len(self))
+
+    def _table(self, x: Floats) -> Floats:
+        return np.vstack([polynomials(x[:, i]) for i, polynomials in enumerate(self.polynomials)])
+
+    def _products(self, table: Floats) -> Floats:
         first, *others = self._factors.T
         values = table[first]
         for rows in others:
             values *= table[rows]
         return values.T
-
-    def combine(self, x: Floats, coefficients: Floats) -> Floats:
-        """The sums `(n, m)` for coefficients `(terms, m)`, in memory that does not grow with `n × terms`."""
-        sums = np.empty((len(x), coefficients.shape[1]))
-        for rows in chunks(len(x), self.chunk_size):
-            sums[rows] = self(x[rows]) @ coefficients
-        return sums
-
-    def restricted(self, rows: Ints, columns: Sequence[int]) -> "ProductBasis":
-        """Some terms' factors in some inputs."""
-        return ProductBasis([self.polynomials[i] for i in columns], self.indices[np.ix_(rows, columns)])
-
-    @property
-    def chunk_size(self) -> int:
-        return max(1024, 2**18 // len(self))
 
     @cached_property
     def _factors(self) -> Ints:

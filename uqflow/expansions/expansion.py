@@ -40,7 +40,8 @@ class Expansion(Surrogate):
 
     def standard_error(self, x: Floats, weights: Floats) -> Floats:
         functional = sum(self.basis(x[rows]).T @ weights[rows] for rows in chunks(len(x), self.basis.chunk_size))
-        return np.linalg.norm((self.fit.influence.T @ functional) * self.fit.held_out, axis=0)
+        changes = (self.fit.influence.T @ functional) * self.fit.held_out  # from leaving out each run
+        return np.hypot(np.linalg.norm(changes, axis=0), changes.sum(axis=0))  # the jackknife's spread and bias
 
     def integrals(self) -> Integrals | None:
         constant, rest = self.fit.coefficients[0], self.fit.coefficients[1:]

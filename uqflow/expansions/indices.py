@@ -10,7 +10,7 @@ from ..arrays import Ints
 
 def total_degree(dimension: int, order: int, interaction: int | None = None) -> Ints:
     """The terms of degree up to `order` in at most `interaction` inputs, in graded lexicographic order."""
-    terms = [np.zeros(dimension, np.intp)]
+    terms = [np.zeros((1, dimension), np.intp)]
     for size in range(1, min(order, dimension, interaction or dimension) + 1):
         # The running sums of positive orders are the increasing sequences.
         orders = np.diff(list(itertools.combinations(range(1, order + 1), size)), prepend=0)

@@ -42,7 +42,7 @@ class Table:
         first = next((i for i, (_, cells) in enumerate(rows) if i and _is_data(cells, rows[i:])), None)
         if first is None:
             return None
-        at = max(range(first), key=lambda i: (sum(map(bool, rows[i][1])), i))
+        at = max(range(first), key=lambda i: (sum(map(bool, rows[i][1])), len(set(rows[i][1])), i))
         header = [cell.removeprefix("#").strip() for cell in rows[at][1]]
         if delimiter == " ":
             header = [cell for cell in header if cell]

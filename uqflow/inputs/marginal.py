@@ -1,5 +1,6 @@
 """The law of one input."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -89,8 +90,8 @@ class Marginal(Group):
         """Standard normal nodes, their quantiles and their weights, as far out as the law is computable."""
         breaks = self.to_normal(np.array(self.kinks))
         z, weights = fine_normal(list(breaks[np.isfinite(breaks)]))
-        x = self.from_normal(z)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            x = self.from_normal(z)
             beyond = np.where(z < 0, self.law.cdf(x), self.law.sf(x))
             # A tail that SciPy computes as 1 - p repeats one value or runs to infinity.
             unbounded = np.where(z < 0, *np.isinf(self.support))
@@ -124,6 +125,8 @@ class Marginal(Group):
 
     def _quantile(self, z: Floats) -> Floats:
         below, inside, above = self._masses
+        # Nothing changes this close to a bound, and SciPy's beta quantile fails there.
+        z = np.clip(z, *np.where(np.isfinite(self.support), [-12, 12], self.support))
         p, q = below + inside * ndtr(z), above + inside * ndtr(-z)
         left = p < q  # each tail from its own side, which keeps its digits
         x = np.empty(np.shape(z))

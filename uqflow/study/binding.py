@@ -187,7 +187,7 @@ def _describe(kind: Any) -> str:
         File: "a file's path",
         Function: '"file.py:function" or "package.module:function"',
     }
-    shapes = {list: "a list in [ ]", dict: "a table of keys", None: "a value"}
+    shapes: dict[type | None, str] = {list: "a list in [ ]", dict: "a table of keys", None: "a value"}
     return _KINDS.get(kind) or special.get(kind) or shapes[_shape(kind)]
 
 

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from support import NORMAL, covers, solve
+from uqflow.analysis.of_sample import summarise_sample
+from uqflow.analysis.summary import LimitState
+from uqflow.designs.sampling import draw
+
+
+@pytest.mark.parametrize("design", ["monte-carlo", "sobol", "lhs"])
+def test_statistics_of_a_normal_sum(tmp_path, design):
+    result = solve(
+        tmp_path,
+        inputs={"a": NORMAL | {"std": 3}, "b": NORMAL | {"std": 4}, "shift": 10},
+        model=lambda a, b, shift: a + b + shift,
+        method={"name": "sampling", "design": design, "runs": 4000},
+        limit_states={"low": {"output": "y", "below": 5}},
+    )
+    y, low = result.to_dict()["outputs"]["y"], result.to_dict()["limit_states"]["low"]
+    four_errors = 4 / np.sqrt(4000)
+    assert (y["mean"], y["std"]) == pytest.approx((10, 5), abs=5 * four_errors)
+    assert low["probability"] == pytest.approx(stats.norm.cdf(-1), abs=0.37 * four_errors)
+    assert np.ptp(y["intervals"]["mean"]) == pytest.approx(2 * 1.96 * 5 / np.sqrt(4000), rel=0.05)
+    assert y["error"] is None and y["sobol_first"] is None
+    with pytest.raises(ValueError, match="no surrogate"):
+        result.predict(np.zeros((1, 2)))
+
+
+def test_intervals_cover_a_skewed_output_as_often_as_they_claim():
+    law, state = stats.lognorm(0.4), {"high": LimitState("y", above=2)}
+    hits = []
+    for seed in range(400):
+        found = summarise_sample(np.exp(0.4 * draw("monte-carlo", 300, 1, seed)), ["y"], state)
+        intervals = found.mean_interval[:, 0], found.std_interval[:, 0], found.probabilities["high"][1:]
+        hits.append([covers(*pair) for pair in zip(intervals, (law.mean(), law.std(), law.sf(2)), strict=True)])
+    assert np.all(np.mean(hits, axis=0) > 0.9) and np.all(np.mean(hits, axis=0) < 0.995)
+
+
+def test_what_the_runs_cannot_show_is_not_claimed(tmp_path):
+    result = solve(
+        tmp_path,
+        inputs={"a": NORMAL},
+        model=lambda a: a,
+        method={"name": "sampling", "runs": 50},
+        limit_states={"rare": {"output": "y", "above": 6}},
+    ).to_dict()
+    rare = result["limit_states"]["rare"]
+    assert rare["interval"] == pytest.approx([0, 1 - 0.025 ** (1 / 50)]) and rare["reliability_index"] is None
+    assert result["outputs"]["y"]["quantiles"]["0.999"] is None
+    assert "No sample reached rare" in result["warnings"][0]
