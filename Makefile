@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint validation
 
 demo: .venv/with-test
 	$(BIN)/uqflow run workflows/ten-bar-truss/study.toml
@@ -14,6 +14,9 @@ lint: .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validation: .venv/with-test
+	$(BIN)/python -m benchmarks.validation
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "uqflow needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -62,7 +62,8 @@ class Result:
         if points.ndim != 2 or points.shape[1] != len(self._columns):
             columns = ", ".join(self._columns)
             raise ValueError(f"x has the shape {points.shape}; it needs a row per point and the columns {columns}")
-        values = self._finding.surrogate.predict(points[:, [self._columns.index(name) for name in self._names]])
+        points, space = points[:, [self._columns.index(name) for name in self._names]], self._finding.space
+        values = self._finding.surrogate.predict(space.from_physical(points) if space else points)
         return dict(zip(self._outputs, values.T, strict=True))
 
     def __repr__(self) -> str:

@@ -94,9 +94,12 @@ def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign
     if finding.surrogate is None:
         summary = summarise_sample(finding.values, outputs, problem.limit_states)
     else:
+        own = finding.space.law if finding.space else law
         summary = summarise_surrogate(
-            finding.surrogate, law, finding.values, outputs, problem.limit_states, problem.seed
+            finding.surrogate, own, finding.values, outputs, problem.limit_states, problem.seed
         )
+        if not law.independent:  # the indices would be those of the coordinates
+            summary = dataclasses.replace(summary, sobol_first=None, sobol_total=None)
     warnings = [*study._warnings, *law.caveats(), *finding.warnings, *caveats(summary, outputs)]
     if campaign.tally.failed:
         warnings.insert(0, failures.warning(campaign.runs, law.names, fitted=finding.surrogate is not None))

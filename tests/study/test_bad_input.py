@@ -52,7 +52,7 @@ COMMAND = GOOD[GOOD.index('adapter = "command"') : GOOD.index("[method]")]
         ("runs = 8", "runs = 8.5", "method.runs: must be a whole number, not 8.5"),
         ("runs = 8", "runs = true", "method.runs: must be a whole number"),
         ("runs = 8", "runs = -1", "method.runs: must lie between 1 and"),
-        ("order = 1", "order = 40\ninteraction = 3", "method.order: gives 12,341 terms"),
+        ("order = 1", "order = 41", "method.order: must lie between 1 and 40"),
         ('"gpdd"', '"gpd"', "method.name: unknown name 'gpd'; did you mean 'gpdd'"),
         ("lower = 0, upper = 1", "lower = 1, upper = 0", r"inputs.b.lower: lower \(1\) must be below.*swap"),
         ("mean = 2, std = 1", "mean = 2, std = 1, lower = 3, upper = 1", "inputs.a.lower: .*swap"),

@@ -8,8 +8,8 @@ from ..arrays import Floats, chunks
 from ..inputs.joint import JointLaw
 from ..inputs.marginal import Marginal
 from .basis import ProductBasis
+from .fit import Fit
 from .moment_matrix import Integration, by_quadrature
-from .regression import LinearFit
 from .surrogate import Integrals, Surrogate
 
 
@@ -19,7 +19,7 @@ class Expansion(Surrogate):
 
     law: JointLaw
     basis: ProductBasis
-    fit: LinearFit
+    fit: Fit
     integration: Integration = "rosenblatt"
 
     def predict(self, x: Floats) -> Floats:
@@ -27,21 +27,19 @@ class Expansion(Surrogate):
 
     @property
     def rms_error(self) -> Floats:
-        return np.sqrt(np.mean(self.fit.held_out**2, axis=0))
+        return self.fit.rms_error
 
     def local_error(self, x: Floats) -> Floats:
         """The jackknife's error of the fit, and the truncation's, both of which grow away from the runs."""
-        squares = self.basis.combine(x, self.fit.influence) ** 2
         # The first degree left out is taken to grow as the last one kept does.
         degrees = self.basis.indices.sum(axis=1, keepdims=True)
         last = self.fit.coefficients * (degrees == degrees.max())
         growth = self.basis.combine(x, last / np.linalg.norm(last, axis=0).clip(1e-300))
-        return np.sqrt(squares @ self.fit.held_out**2 + self.rms_error**2 * np.maximum(1, growth**2))
+        return np.hypot(self.fit.jackknife(self.basis(x)), self.rms_error * np.maximum(1, np.abs(growth)))
 
     def standard_error(self, x: Floats, weights: Floats) -> Floats:
-        functional = sum(self.basis(x[rows]).T @ weights[rows] for rows in chunks(len(x), self.basis.chunk_size))
-        changes = (self.fit.influence.T @ functional) * self.fit.held_out  # from leaving out each run
-        return np.hypot(np.linalg.norm(changes, axis=0), changes.sum(axis=0))  # the jackknife's spread and bias
+        parts = (self.basis(x[rows]).T @ weights[rows] for rows in chunks(len(x), self.basis.chunk_size))
+        return self.fit.standard_error(sum(parts, np.zeros(self.fit.coefficients.shape)))
 
     def integrals(self) -> Integrals | None:
         constant, rest = self.fit.coefficients[0], self.fit.coefficients[1:]

@@ -1,27 +1,10 @@
 """Coefficients by least squares, with their leave-one-out errors."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class LinearFit:
-    """Coefficients that are linear in the runs' values, and what is known of their error."""
-
-    coefficients: Floats
-    """`(terms, m)`"""
-    influence: Floats
-    """`(terms, runs)`: the change of the coefficients with each run's value."""
-    held_out: Floats
-    """`(runs, m)`: each run's value less its prediction from the others; NaN where they leave it open."""
-
-    def transformed(self, matrix: Floats) -> "LinearFit":
-        """The same fit in another basis, where this one's terms are the rows of `matrix`."""
-        return LinearFit(matrix.T @ self.coefficients, matrix.T @ self.influence, self.held_out)
+from .fit import Fit
 
 
 def determines(matrix: Floats) -> bool:
@@ -32,7 +15,7 @@ def determines(matrix: Floats) -> bool:
     return bool(singular[-1] > 1e-12 * singular[0])
 
 
-def least_squares(matrix: Floats, values: Floats) -> LinearFit:
+def least_squares(matrix: Floats, values: Floats) -> Fit:
     """Fit values `(runs, m)`. The basis begins with the constant 1, and the runs determine it."""
     q, r = linalg.qr(matrix, mode="economic")
     influence = linalg.solve_triangular(r, q.T)
@@ -43,4 +26,4 @@ def least_squares(matrix: Floats, values: Floats) -> LinearFit:
     coefficients[0] += offset
     freedom = 1 - np.sum(q**2, axis=1, keepdims=True)
     held_out = (values - offset - q @ projected) / np.where(freedom > 1e-11, freedom, np.nan)
-    return LinearFit(coefficients, influence, held_out)
+    return Fit(coefficients, held_out, influence)

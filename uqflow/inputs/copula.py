@@ -31,6 +31,10 @@ class GaussianCopula(Group):
     def from_normal(self, z: Floats) -> Floats:
         return self._quantiles((self._factor @ z.T).T)
 
+    def to_normal(self, x: Floats) -> Floats:
+        z = np.array([marginal.to_normal(x[:, i]) for i, marginal in enumerate(self.marginals)])
+        return linalg.solve_triangular(self._factor, z, lower=True, check_finite=False).T
+
     def subset(self, columns: Sequence[int]) -> Group:
         if len(columns) == 1:
             return self.marginals[columns[0]]

@@ -23,6 +23,19 @@ class Group(ABC):
     def from_normal(self, z: Floats) -> Floats:
         """Map independent standard normal points `(n, size)` to points of this law."""
 
+    def to_normal(self, x: Floats) -> Floats:
+        """The inverse of `from_normal`, NaN where there is none.
+
+        By bisection: in a Rosenblatt map, each input is monotone in its own coordinate and ignores later ones.
+        """
+        z = np.zeros(x.shape)
+        for i in range(self.size):
+            rising = np.sign(np.diff(self.from_normal(np.outer([-1, 1], np.eye(self.size)[i]))[:, i]))
+            for step in 4.0 / 2.0 ** np.arange(50):
+                z[:, i] += step * rising * np.sign(x[:, i] - self.from_normal(z)[:, i])
+        missed = np.abs(self.from_normal(z) - x) > 1e-6 * np.ptp(self._sorted_sample, axis=0)
+        return np.where(missed.any(axis=1, keepdims=True), np.nan, z)
+
     def subset(self, columns: Sequence[int]) -> "Group | None":
         """The law of some of the inputs, if it has a closed form."""
         return None

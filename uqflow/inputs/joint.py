@@ -48,6 +48,12 @@ class JointLaw:
             x[:, columns] = group.from_normal(z[:, columns])
         return x
 
+    def to_normal(self, x: Floats) -> Floats:
+        z = np.empty(x.shape, order="F")
+        for columns, group in self.parts:
+            z[:, columns] = group.to_normal(x[:, columns])
+        return z
+
     def rule(self, points: int) -> Rule:
         nodes, weights = tensor([group.rule(points) for _, group in self.parts])
         return Rule(nodes[:, np.argsort([i for columns, _ in self.parts for i in columns])], weights)

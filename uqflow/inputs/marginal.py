@@ -12,9 +12,10 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Floats
-from ..designs.polynomials import NoSuchPolynomial
+from ..designs.polynomials import NoSuchPolynomial, Polynomials
 from ..designs.quadrature import Rule, fine_normal
 from ..errors import require
+from .askey import askey
 from .group import Group
 
 
@@ -80,6 +81,11 @@ class Marginal(Group):
         except NoSuchPolynomial:
             return super().rule(points)
         return Rule(nodes[:, None], weights)
+
+    def polynomials(self, column: int, degree: int) -> Polynomials:
+        """In closed form for the Askey families, otherwise from the discretised law."""
+        uncut = self.lower == -np.inf and self.upper == np.inf
+        return (askey(self.law, degree) if uncut else None) or super().polynomials(column, degree)
 
     def measure(self, column: int = 0) -> Rule:
         _, x, weights = self.fine_points

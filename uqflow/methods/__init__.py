@@ -1,7 +1,19 @@
 """The loops that ask for points, by their names in the study file."""
 
-from .generalized import Gpce, Gpdd
-from .protocol import Method
-from .sampling import Sampling
+from pkgutil import resolve_name
 
-METHODS: dict[str, type[Method]] = {"sampling": Sampling, "gpce": Gpce, "gpdd": Gpdd}
+from .protocol import Method
+
+METHODS = {
+    "sampling": "sampling:Sampling",
+    "gpce": "generalized:Gpce",
+    "gpdd": "generalized:Gpdd",
+    "pce": "pce:Pce",
+    "pdd": "pdd:Pdd",
+    "adaptive-pdd": "adaptive_pdd:AdaptivePdd",
+    "sparse-grid": "sparse_grid:SparseGrid",
+}
+
+
+def method_named(name: str) -> type[Method]:
+    return resolve_name(f"{__name__}.{METHODS[name]}")

@@ -1,105 +1,52 @@
 """GPCE and GPDD: polynomials consistent with the inputs' law, fitted to one random design."""
 
-from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Literal
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from ..arrays import Floats
-from ..designs.sampling import Design, draw
-from ..errors import CampaignError, require
+from ..designs.sampling import Design
 from ..expansions import indices, whitening
 from ..expansions.basis import ProductBasis
-from ..expansions.expansion import Expansion
 from ..expansions.moment_matrix import Integration
-from ..expansions.regression import determines, least_squares
 from ..inputs.joint import JointLaw
-from .protocol import Dialogue, Finding, Method, Problem, check_runs
-
-MAX_TERMS = 10_000
-MAX_ORDER = 40
+from .protocol import Dialogue, Finding, Method, Problem
+from .regression_plan import Regression, RegressionPlan
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Generalized(Method):
     order: int = 2
     runs: int | None = None
-    fit: Literal["least-squares"] = "least-squares"
+    fit: Regression = "least-squares"
     design: Design = "sobol"
     moments: Integration = "rosenblatt"
 
-    def __post_init__(self) -> None:
-        require(1 <= self.order <= MAX_ORDER, f"must lie between 1 and {MAX_ORDER}", "order")
-        if self.runs is not None:
-            check_runs(self.runs)
-
-    @property
-    @abstractmethod
-    def _interaction(self) -> int | None: ...
-
-    @abstractmethod
-    def _whitening(self, law: JointLaw, basis: ProductBasis) -> Floats: ...
-
-    def ask(self, problem: Problem) -> Dialogue:
+    def _ask(
+        self, problem: Problem, interaction: int | None, steps: Callable[[JointLaw, ProductBasis, Integration], Floats]
+    ) -> Dialogue:
         law = problem.law
-        terms = indices.count_total_degree(law.dimension, self.order, self._interaction)
-        smaller = "lower the order" + (" or the interaction" if self._interaction else ', or use "gpdd"')
-        require(terms <= MAX_TERMS, f"gives {terms:,} terms, above the limit of {MAX_TERMS:,}; {smaller}", "order")
-        advised = 2 * terms + 10
-        runs = self.runs or advised
-        require(
-            runs >= terms,
-            f"{runs} runs are too few for a basis of {terms} terms; raise runs to at least {terms} "
-            f"({advised} is advised), or {smaller}",
-            "runs",
+        indices.check_order(self.order, interaction)
+        indices.check_terms(indices.count_total_degree(law.dimension, self.order, interaction))
+        basis = ProductBasis.of(law, indices.total_degree(law.dimension, self.order, interaction))
+        consistent = steps(law, basis, self.moments)
+        plan = RegressionPlan(
+            law, basis, fit=self.fit, runs=self.runs, design=self.design, seed=problem.seed, whitening=consistent
         )
-        basis = ProductBasis.of(law, indices.total_degree(law.dimension, self.order, self._interaction))
-        consistent = self._whitening(law, basis)
-
-        # A table can give one row twice, and a twin left in would hide the error of a run left out.
-        x = law.from_normal(draw(self.design, runs, law.dimension, problem.seed))
-        x = x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
-        matrix = basis(x) @ consistent.T
-        require(
-            determines(matrix),
-            f"{len(x)} distinct points do not fix {terms} terms; raise runs, or {smaller}",
-            "runs",
-        )
-
-        responses = yield x
-        matrix, values = matrix[responses.succeeded], responses.values[responses.succeeded]
-        if len(values) < len(x) and not determines(matrix):
-            raise CampaignError(
-                f"the {len(values)} runs that succeeded are too few for {terms} terms; raise method.runs, "
-                f"or {smaller}. The finished runs will be reused"
-            )
-        fit = least_squares(matrix, values).transformed(consistent)
-        details = {"order": self.order, "interaction": self._interaction, "terms": terms, "fit": self.fit}
-        return Finding(values, Expansion(law, basis, fit, self.moments), details=details)
+        responses = yield plan.points
+        expansion, details, warnings = plan.fit(responses.values)
+        details = {"order": self.order, "interaction": interaction, "terms": len(basis), "fit": self.fit, **details}
+        return Finding(responses.values, replace(expansion, integration=self.moments), "complete", details, warnings)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gpce(_Generalized):
-    @property
-    def _interaction(self) -> None:
-        return None
-
-    def _whitening(self, law: JointLaw, basis: ProductBasis) -> Floats:
-        return whitening.three_step(law, basis, self.moments)
+    def ask(self, problem: Problem) -> Dialogue:
+        return self._ask(problem, None, whitening.three_step)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gpdd(_Generalized):
     interaction: int = 2
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(self.interaction >= 1, "must be at least 1", "interaction")
-
-    @property
-    def _interaction(self) -> int:
-        return self.interaction
-
-    def _whitening(self, law: JointLaw, basis: ProductBasis) -> Floats:
-        return whitening.four_step(law, basis, self.moments)
+    def ask(self, problem: Problem) -> Dialogue:
+        return self._ask(problem, self.interaction, whitening.four_step)

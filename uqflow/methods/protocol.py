@@ -15,6 +15,7 @@ from ..arrays import Floats, Mask
 from ..errors import require
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
+from ..inputs.space import Space
 
 MAX_RUNS = 10_000_000
 
@@ -47,6 +48,8 @@ class Finding:
     details: Mapping[str, object] = field(default_factory=dict)
     """What the method chose, as JSON values."""
     warnings: Sequence[str] = ()
+    space: Space | None = None
+    """The coordinates that the surrogate takes, if not the physical inputs."""
 
 
 Dialogue = Generator[Floats, Responses, Finding]

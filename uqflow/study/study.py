@@ -12,7 +12,7 @@ from ..errors import StudyError, require, within
 from ..execution.adapter import Adapter, BaseAdapter, FolderAdapter
 from ..execution.settings import Execution
 from ..files.text import decode_text
-from ..methods import METHODS
+from ..methods import METHODS, method_named
 from ..methods.protocol import Problem
 from .binding import bind, choose, convert
 from .inputs import read_inputs
@@ -48,7 +48,7 @@ class Study:
             self._warnings = list(self._adapter.check(self._inputs.typical()))
         with within("method"):
             self._method_name, keys = choose(method or {}, "name", {name: name for name in METHODS})
-            self._method = bind(METHODS[self._method_name], keys, here)
+            self._method = bind(method_named(self._method_name), keys, here)
         with within("limit_states"):
             states = convert(dict[str, LimitState], limit_states or {}, here)
         with within("execution"):

@@ -1,0 +1,36 @@
+"""Regenerate docs/validation.md: `python -m benchmarks.validation [PAPER ...]`.
+
+Each paper is a module with a `TITLE` and a `sections()` that yields Markdown. Naming papers prints theirs alone.
+"""
+
+import sys
+from importlib import import_module
+from pathlib import Path
+
+PAPERS = [
+    "lee_rahman",
+    "talukdar_rahman",
+    "yadav",
+    "yadav_adaptive",
+    "yadav_eigenvalues",
+    "son_du",
+    "eldred_swiler",
+    "tails",
+]
+HEAD = """# Validation
+
+The papers' examples, with the printed value, an independent reference and uqflow's side by side.
+References are exact, from quadrature, or from large scrambled Sobol samples of the model itself.
+`make validation` writes this page."""
+
+
+def chapter(paper: str) -> str:
+    module = import_module(f"{__package__}.{paper}")
+    return "\n\n".join([f"## {module.TITLE}", *module.sections()])
+
+
+if sys.argv[1:]:
+    print("\n\n".join(map(chapter, sys.argv[1:])))
+else:
+    page = "\n\n".join([HEAD, *map(chapter, PAPERS)])
+    (Path(__file__).parents[2] / "docs/validation.md").write_text(page + "\n")
