@@ -1,0 +1,60 @@
+"""The roots s of det(s² M + s C + K) = 0, two to a mode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Modes:
+    """In rising order of natural frequency; of two with the same, the less damped comes first."""
+
+    squares: Array
+    """The product of each mode's roots: its natural circular frequency, squared."""
+    roots: NDArray[np.complex128]
+    """The one above the real axis, or the greater of two real ones."""
+    decays: Array
+    """Minus the mean of each mode's roots."""
+
+    @classmethod
+    def of(cls, mass: Array, damping: Array | None, stiffness: Array) -> "Modes":
+        if damping is None and is_symmetric(mass) and is_symmetric(stiffness):
+            squares = _without_round_off(linalg.eigh(stiffness, mass, eigvals_only=True))
+            return cls(squares, np.sqrt(-squares + 0j), np.zeros(len(mass)))
+        first, second = _root_pairs(mass, np.zeros_like(mass) if damping is None else damping, stiffness)
+        squares, decays = _without_round_off((first * second).real), -(first + second).real / 2
+        order = np.argsort(squares)
+        # Coupled modes, as in brake squeal, share a frequency, and round-off must not order them.
+        level = np.cumsum(np.r_[0, np.diff(squares[order]) > 1e-9 * abs(squares[order][1:])])
+        order = order[np.lexsort((decays[order], level))]
+        return cls(squares[order], first[order], decays[order])
+
+
+def is_symmetric(matrix: Array) -> bool:
+    return bool(np.allclose(matrix, matrix.T, rtol=1e-12, atol=0))
+
+
+def _without_round_off(squares: Array) -> Array:
+    """A rigid body's zero must not come out negative."""
+    return np.where((squares < 0) & (squares > -1e-13 * abs(squares).max()), 0.0, squares)
+
+
+def _root_pairs(mass: Array, damping: Array, stiffness: Array) -> NDArray[np.complex128]:
+    """`(2, modes)`. Overdamped roots are paired by the likeness of their shapes, so that no mode's number shifts."""
+    size = len(mass)
+    accelerations = -np.linalg.solve(mass, np.hstack([stiffness, damping]))
+    roots, vectors = np.linalg.eig(np.vstack([np.eye(size, 2 * size, size), accelerations]))
+    pairs = [(root, root.conjugate()) for root in roots[roots.imag > 0]]
+    real, shapes = roots[roots.imag == 0].real, vectors[:size, roots.imag == 0].real
+    products = shapes.T @ mass @ shapes
+    likeness = products**2 / np.outer(np.diag(products), np.diag(products))
+    np.fill_diagonal(likeness, -1)
+    while len(pairs) < size:
+        pair = list(np.unravel_index(likeness.argmax(), likeness.shape))
+        pairs.append((real[pair].max(), real[pair].min()))
+        likeness[pair, :] = likeness[:, pair] = -1
+    return np.array(pairs, complex).T
