@@ -1,5 +1,7 @@
 """Coefficients by least squares, with their leave-one-out errors."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -27,3 +29,15 @@ def least_squares(matrix: Floats, values: Floats) -> Fit:
     freedom = 1 - np.sum(q**2, axis=1, keepdims=True)
     held_out = (values - offset - q @ projected) / np.where(freedom > 1e-11, freedom, np.nan)
     return Fit(coefficients, held_out, influence)
+
+
+def cross_validate(estimator: Callable[[Floats, Floats], Floats], matrix: Floats, values: Floats) -> Floats:
+    """Each run's values `(runs, m)` less their prediction by coefficients estimated without its fold."""
+    runs = len(matrix)
+    folds = min(runs, 20 if matrix.size <= 1e5 else 10 if matrix.size <= 1e6 else 5)
+    held_out = np.empty(values.shape)
+    # Consecutive points of a Sobol design are spread evenly, whereas every tenth may lie in one half.
+    for fold in np.array_split(np.arange(runs), folds):
+        coefficients = estimator(np.delete(matrix, fold, axis=0), np.delete(values, fold, axis=0))
+        held_out[fold] = values[fold] - matrix[fold] @ coefficients
+    return held_out

@@ -5,12 +5,17 @@ from dataclasses import dataclass, replace
 
 from ..arrays import Floats
 from ..designs.sampling import Design
+from ..errors import require
 from ..expansions import indices, whitening
 from ..expansions.basis import ProductBasis
+from ..expansions.d_morph import Variant
 from ..expansions.moment_matrix import Integration
 from ..inputs.joint import JointLaw
+from ..inputs.marginal import Marginal
 from .protocol import Dialogue, Finding, Method, Problem
 from .regression_plan import Regression, RegressionPlan
+
+_MOST_DEPENDENT_TERMS = 6000  # several dense terms × terms matrices are held at once
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,8 +23,14 @@ class _Generalized(Method):
     order: int = 2
     runs: int | None = None
     fit: Regression = "least-squares"
+    variant: Variant | None = None
     design: Design = "sobol"
     moments: Integration = "rosenblatt"
+
+    def __post_init__(self) -> None:
+        require(
+            self.variant is None or self.fit == "d-morph", 'needs fit = "d-morph"; add that or remove it', "variant"
+        )
 
     def _ask(
         self, problem: Problem, interaction: int | None, steps: Callable[[JointLaw, ProductBasis, Integration], Floats]
@@ -28,9 +39,23 @@ class _Generalized(Method):
         indices.check_order(self.order, interaction)
         indices.check_terms(indices.count_total_degree(law.dimension, self.order, interaction))
         basis = ProductBasis.of(law, indices.total_degree(law.dimension, self.order, interaction))
-        consistent = steps(law, basis, self.moments)
+        orthonormal = all(isinstance(group, Marginal) for _, group in law.parts)
+        require(
+            orthonormal or len(basis) <= _MOST_DEPENDENT_TERMS,
+            f"gives {len(basis):,} terms, above the limit of {_MOST_DEPENDENT_TERMS:,} for dependent inputs; "
+            'lower the order, limit the interaction, or use "pce"',
+            "order",
+        )
+        consistent = None if orthonormal else steps(law, basis, self.moments)
         plan = RegressionPlan(
-            law, basis, fit=self.fit, runs=self.runs, design=self.design, seed=problem.seed, whitening=consistent
+            law,
+            basis,
+            fit=self.fit,
+            runs=self.runs,
+            design=self.design,
+            seed=problem.seed,
+            whitening=consistent,
+            variant=self.variant or "damped",
         )
         responses = yield plan.points
         expansion, details, warnings = plan.fit(responses.values)
