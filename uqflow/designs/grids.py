@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 Levels = tuple[tuple[int, int], ...]
@@ -31,3 +32,27 @@ def dimension_reduction(dimension: int, reduction: int, level: int) -> Combinati
         for k in range(reduction + 1)
         for cut in itertools.combinations(range(dimension), reduction - k)
     }
+
+
+def smolyak(dimension: int, level: int, reduction: int | None = None) -> Combination:
+    """The isotropic sparse grid. With `reduction`, dimension-reduction integration on such grids."""
+    members: list[Levels] = [()]
+    for size in range(1, min(level, dimension, reduction or dimension) + 1):
+        for sums in itertools.combinations(range(1, level + 1), size):
+            levels = [after - before for before, after in itertools.pairwise((0, *sums))]
+            members += (tuple(zip(cut, levels, strict=True)) for cut in itertools.combinations(range(dimension), size))
+    return combination(members)
+
+
+def count_points(fresh: Iterable[Mapping[int, int]], level: int, reduction: int) -> int:
+    """A bound on a grid's points that needs no grid, and is exact for nested rules.
+
+    `fresh` has each input's new nodes by level. A point's levels sum to `level` at most.
+    """
+    counts = Counter({(0, 0): 1})  # by the sum of the levels, and the number of inputs off the centre
+    for nodes in fresh:
+        for (total, varied), count in list(counts.items()):
+            for step, new in nodes.items():
+                if total + step <= level and varied < reduction:
+                    counts[total + step, varied + 1] += count * new
+    return counts.total()

@@ -3,14 +3,31 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..designs.sampling import Design
+import numpy as np
+
+from ..designs.sampling import Design, draw
+from ..errors import require
 from ..expansions.basis import ProductBasis
 from ..inputs.joint import JointLaw
 from ..inputs.space import Family
 from .plan import Plan
-from .projection_plan import ProjectionPlan
+from .projection_plan import MAX_POINTS, ProjectionPlan, SamplingPlan, TestedPlan, full_grid, sparse_grid
 from .protocol import Method
 from .regression_plan import RegressionPlan
+from .rules import RuleName, sequence
+
+_GRIDS = ("tensor", "sparse-grid", "dimension-reduction")
+_SAMPLES = ("least-squares", "d-morph", "lars", "sampling")
+_FITS_OF_KEY = {
+    "runs": _SAMPLES,
+    "design": _SAMPLES,
+    "points": _GRIDS,
+    "rule": _GRIDS,
+    "test_runs": _GRIDS,
+    "reduction": ("dimension-reduction", "sparse-grid"),
+}
+
+Estimator = Literal["least-squares", "d-morph", "lars", "tensor", "sparse-grid", "dimension-reduction", "sampling"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,17 +36,51 @@ class Classical(Method):
 
     order: int = 2
     polynomials: Family = "own"
-    fit: Literal["least-squares", "d-morph", "lars", "tensor", "sparse-grid", "dimension-reduction", "sampling"] = (
-        "least-squares"
-    )
+    fit: Estimator = "least-squares"
     runs: int | None = None
-    design: Design = "sobol"
+    design: Design | None = None
     reduction: int | None = None
     points: int | None = None
+    rule: RuleName | None = None
+    test_runs: int | None = None
+
+    def __post_init__(self) -> None:
+        for key, fits in _FITS_OF_KEY.items():
+            problem = f'does not go with fit = "{self.fit}"; remove it, or choose a fit from {", ".join(fits)}'
+            require(getattr(self, key) is None or self.fit in fits, problem, key)
+        require(self.reduction is None or self.reduction >= 1, "must be at least 1", "reduction")
+        require(0 <= (self.test_runs or 0) <= MAX_POINTS, f"must lie between 0 and {MAX_POINTS:,}", "test_runs")
 
     def plan(self, law: JointLaw, basis: ProductBasis, seed: int) -> Plan:
+        design = self.design or "sobol"
         if self.fit == "least-squares" or self.fit == "d-morph" or self.fit == "lars":
-            return RegressionPlan(law, basis, fit=self.fit, runs=self.runs, design=self.design, seed=seed)
-        widest = int((basis.indices > 0).sum(axis=1).max())
-        reduction = law.dimension if self.fit == "tensor" else self.reduction or widest
-        return ProjectionPlan(law, basis, reduction, self.points or self.order + 1)
+            return RegressionPlan(law, basis, fit=self.fit, runs=self.runs, design=design, seed=seed)
+        if self.fit == "sampling":
+            require(self.runs is not None, 'is needed with fit = "sampling"; give thousands', "runs")
+            SamplingPlan.check(runs := self.runs or 0, len(basis))
+            return SamplingPlan(law, basis, law.from_normal(draw(design, runs, law.dimension, seed)))
+        plan = self._quadrature(law, basis)
+        if self.test_runs:
+            return TestedPlan(plan, law.from_normal(draw("sobol", self.test_runs, law.dimension, seed)))
+        return plan
+
+    def _quadrature(self, law: JointLaw, basis: ProductBasis) -> Plan:
+        sparse, order = self.fit == "sparse-grid", int(basis.indices.max())
+        axes = [sequence(law, i, self.rule or (None if sparse else "gauss")) for i in range(law.dimension)]
+        problem = f"{self.points} points cannot resolve order {order}; give at least {order + 1}, or lower the order"
+        require(self.points is None or self.points > order, problem, "points")
+        level, top = order if self.points is None else self.points - 1, min(axis.top for axis in axes)
+        problem = f"this rule ends at the accuracy of {top + 1} Gauss points; ask for less, or choose another rule"
+        require(level <= top, problem, "points" if self.points else "order")
+
+        widest = int(np.count_nonzero(basis.indices, axis=1).max())
+        if not sparse:
+            reduction = law.dimension if self.fit == "tensor" else self.reduction or widest
+            return ProjectionPlan(law, basis, axes, full_grid(axes, level, reduction))
+        reduction = self.reduction or (widest if widest < order else law.dimension)
+        if self.points is None:  # the least level that resolves every term
+            terms = basis.indices[np.count_nonzero(basis.indices, axis=1) <= reduction]
+            sizes = ([axis.size(step) for step in range(order + 1)] for axis in axes)
+            needed = [np.searchsorted(own, orders, "right") for own, orders in zip(sizes, terms.T, strict=True)]
+            level = int(np.clip(np.sum(needed, axis=0).max(), level, top))
+        return ProjectionPlan(law, basis, axes, sparse_grid(axes, level, reduction))

@@ -1,28 +1,179 @@
-"""Quadrature on a grid."""
+"""Coefficients as integrals: by quadrature on a grid, or by averaging over a sample."""
 
-from functools import partial
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
 
-from ..arrays import Floats
-from ..designs.grids import dimension_reduction
-from ..designs.sequences import Gauss
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..designs.grids import Combination, count_points, dimension_reduction, smolyak
+from ..designs.sequences import RuleSequence
+from ..errors import CampaignError, require
 from ..expansions.basis import ProductBasis
 from ..expansions.expansion import Expansion
 from ..expansions.fit import Fit
-from ..expansions.projection import Grid, project
+from ..expansions.projection import Grid, project, resolved
+from ..expansions.regression import determines, least_squares
 from ..inputs.joint import JointLaw
 from .plan import Fitted, Plan
 
+MAX_POINTS = 1_000_000
+_MAX_ENTRIES = 50_000_000  # of an array of floats
+
+
+def full_grid(axes: Sequence[RuleSequence], level: int, reduction: int) -> Combination:
+    """Tensor rules in `reduction` inputs at a time."""
+    if reduction >= len(axes):
+        check_grid_size(math.prod(axis.size(level) for axis in axes), len(axes))
+    else:
+        off_centre = ({0: int(np.count_nonzero(axis.nodes(level) != axis.nodes(0)))} for axis in axes)
+        check_grid_size(count_points(off_centre, 0, reduction), len(axes))
+    return dimension_reduction(len(axes), reduction, level)
+
+
+def sparse_grid(axes: Sequence[RuleSequence], level: int, reduction: int) -> Combination:
+    fresh = [{step: axis.fresh(step) for step in range(1, level + 1)} for axis in axes]
+    check_grid_size(count_points(fresh, level, reduction), len(axes))
+    # Repeated rules add no points, but they are summed all the same.
+    check_grid_size(
+        count_points([dict.fromkeys(steps, 1) for steps in fresh], level, reduction), len(axes), "tensor rules"
+    )
+    return smolyak(len(axes), level, reduction)
+
+
+def check_grid_size(count: int, dimension: int, unit: str = "points") -> None:
+    limit = min(MAX_POINTS, _MAX_ENTRIES // dimension)
+    size = f"{count:,}" if count < 10**18 else f"{Decimal(count):.2e}"
+    require(
+        count <= limit,
+        f"this grid in {dimension} inputs has up to {size} {unit}, above the limit of {limit:,}; use "
+        f'fit = "lars" with the runs you can afford, or fit = "dimension-reduction" with reduction = 1 or 2, '
+        'or the method "adaptive-pdd"',
+        "fit",
+    )
+
 
 class ProjectionPlan(Plan):
-    def __init__(self, law: JointLaw, basis: ProductBasis, reduction: int, points: int) -> None:
-        self._law, self._basis = law, basis
-        self._combination = dimension_reduction(law.dimension, reduction, points - 1)
-        self._grid = Grid([Gauss(partial(law.polynomials, i)) for i in range(law.dimension)])
-        for levels in self._combination:
+    def __init__(self, law: JointLaw, basis: ProductBasis, axes: Sequence[RuleSequence], grid: Combination) -> None:
+        self._law, self._basis, self._combination = law, basis, grid
+        self._resolved = resolved(axes, grid, basis.indices)
+        self._grid = Grid(axes)
+        for levels in grid:
             self._grid.add(levels)
         self.points = self._grid.points
 
     def fit(self, values: Floats) -> Fitted:
-        return Fitted(
-            Expansion(self._law, self._basis, Fit(project(self._grid, self._combination, self._basis, values)))
-        )
+        warnings = []
+        if lost := np.count_nonzero(~self._resolved):
+            warnings.append(
+                f"The grid cannot resolve {lost} of the {len(self._basis)} terms, so those interactions are taken "
+                "as zero. To include them, raise method.reduction, or method.points on a sparse grid."
+            )
+        if failed := np.count_nonzero(np.isnan(values[:, 0])):
+            fit, terms = self._regress(values)
+            warnings.append(
+                f"{failed} of the grid's {len(values)} points failed, so quadrature was not possible. The "
+                f"coefficients come from regression on the others, which fix {terms} of the {len(self._basis)} terms."
+            )
+            return Fitted(Expansion(self._law, self._basis, fit), {"fit": "least-squares", "terms": terms}, warnings)
+        fit = Fit(project(self._grid, self._combination, self._basis, values))
+        return Fitted(Expansion(self._law, self._basis, fit), {"terms": len(self._basis) - int(lost)}, warnings)
+
+    def _regress(self, values: Floats) -> tuple[Fit, int]:
+        """Grid points are no sample of the law, so leaving one out would give no honest error."""
+        kept, terms = ~np.isnan(values[:, 0]), np.flatnonzero(self._resolved)
+        stop = f"{np.sum(~kept)} of the grid's {len(kept)} points failed, and the others "
+        mend = '; mend the model there, or use fit = "least-squares", whose points stay out of the far tails'
+        if kept.sum() * len(terms) > _MAX_ENTRIES:
+            raise CampaignError(f"{stop}are too many for a regression{mend}")
+        matrix = self._basis(self.points[kept])[:, terms]
+        # Christoffel's weights stand in for the rule's, so that points far in a tail do not rule the fit.
+        weights = 1 / np.linalg.norm(matrix, axis=1, keepdims=True)
+        columns = _independent(matrix * weights)
+        if np.isin(np.flatnonzero(self._basis.indices[terms].sum(axis=1) <= 1), columns, invert=True).any():
+            raise CampaignError(f"{stop}do not fix even the linear terms{mend}")
+        offset = np.median(values[kept], axis=0)
+        coefficients = np.zeros((len(self._basis), values.shape[1]))
+        solution = np.linalg.lstsq(matrix[:, columns] * weights, (values[kept] - offset) * weights)[0]
+        coefficients[terms[columns]] = solution
+        coefficients[0] += offset
+        return Fit(coefficients), len(columns)
+
+
+def _independent(matrix: Floats) -> Ints:
+    """The columns that are no combination of earlier ones."""
+    found: list[int] = []
+    frame = np.empty((min(matrix.shape), len(matrix)))
+    for i, column in enumerate(matrix.T):
+        for _ in range(2):
+            column = column - (frame[: len(found)] @ column) @ frame[: len(found)]
+        if (length := np.linalg.norm(column)) > 1e-7:
+            frame[len(found)] = column / length
+            found.append(i)
+    return np.array(found, np.intp)
+
+
+class SamplingPlan(Plan):
+    """Each coefficient is the sample's covariance of the output with its term."""
+
+    def __init__(self, law: JointLaw, basis: ProductBasis, points: Floats) -> None:
+        self._law, self._basis, self.points = law, basis, points
+
+    @staticmethod
+    def check(runs: int, terms: int) -> None:
+        require(runs >= 3, "must be at least 3", "runs")
+        problem = f"{runs:,} runs of {terms:,} terms are too many to hold; lower runs or the order"
+        require(runs * terms <= _MAX_ENTRIES, f'{problem}. fit = "least-squares" needs far fewer runs', "runs")
+
+    def fit(self, values: Floats) -> Fitted:
+        kept = ~np.isnan(values[:, 0])
+        matrix, values, runs = self._basis(self.points[kept]), values[kept], len(values)
+        if len(values) < runs:  # what is left is no sample of the law
+            if not determines(matrix):
+                raise CampaignError(f"the {len(values)} runs that succeeded are too few; raise method.runs")
+            note = "Runs failed, which would bias averages. The coefficients come from regression on the others."
+            expansion = Expansion(self._law, self._basis, least_squares(matrix, values))
+            return Fitted(expansion, {"fit": "least-squares"}, [note])
+        mean = values[0] + np.mean(values - values[0], axis=0)
+        deviations, terms = values - mean, matrix[:, 1:]
+        centred = terms - terms.mean(axis=0)
+        sums = centred.T @ deviations
+        # Leaving a run out takes runs / (runs - 1) times its own product from the sums.
+        own = runs / (runs - 1) * np.sum(terms * centred, axis=1, keepdims=True) * deviations
+        held_out = deviations * runs / (runs - 1) - (terms @ sums - own) / (runs - 2)
+        influence = np.vstack([np.full(runs, 1 / runs), centred.T / (runs - 1)])
+        fit = _Averages(np.vstack([mean, sums / (runs - 1)]), held_out, influence, deviations=deviations)
+        return Fitted(Expansion(self._law, self._basis, fit))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Averages(Fit):
+    """Unlike a regression, an average moves with a run's whole deviation, not with its residual alone."""
+
+    deviations: Floats
+
+    def jackknife(self, functionals: Floats) -> Floats:
+        return Fit(self.coefficients, self.deviations, self.influence).jackknife(functionals)
+
+    def standard_error(self, weights: Floats) -> Floats:
+        assert self.influence is not None
+        changes = (self.influence.T @ weights) * self.deviations
+        return np.linalg.norm(changes - changes.mean(axis=0), axis=0)
+
+
+class TestedPlan(Plan):
+    """Another plan, and random runs that it does not see."""
+
+    def __init__(self, plan: Plan, tests: Floats) -> None:
+        self._plan, self.points = plan, np.vstack([plan.points, tests])
+
+    def fit(self, values: Floats) -> Fitted:
+        count = len(self._plan.points)
+        fitted = self._plan.fit(values[:count])
+        expansion, kept = fitted.expansion, count + np.flatnonzero(~np.isnan(values[count:, 0]))
+        if not len(kept):
+            return fitted
+        fit = Fit(expansion.fit.coefficients, values[kept] - expansion.predict(self.points[kept]))
+        return fitted._replace(expansion=replace(expansion, fit=fit))

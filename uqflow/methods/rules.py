@@ -1,0 +1,45 @@
+"""The quadrature rules of an input, by their names in the study file."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from ..designs import kronrod
+from ..designs.sequences import Gauss, Leja, RuleSequence, Symmetric
+from ..errors import require
+from ..inputs.joint import JointLaw
+from ..inputs.marginal import Marginal
+
+RuleName = Literal["gauss", "nested", "clenshaw-curtis", "gauss-patterson", "genz-keister", "leja"]
+
+
+def sequence(law: JointLaw, column: int, rule: RuleName | None) -> RuleSequence:
+    """The rules of one column of an independent law.
+
+    "nested" is Gauss-Patterson for a uniform input, Genz-Keister for a normal one and Leja for any other.
+    None is the same, but with Gauss for any other.
+    """
+    name = law.names[column]
+    marginal, polynomials = law.groups[name,], partial(law.polynomials, column)
+    if rule == "gauss":
+        return Gauss(polynomials)
+    assert isinstance(marginal, Marginal)
+    lower, upper = marginal.support
+    bounded = bool(np.isfinite(upper - lower))
+    uniform = marginal.law.dist.name == "uniform"
+    normal = marginal.law.dist.name == "norm" and lower == -np.inf and upper == np.inf
+    mend = '"nested" picks a rule to suit each input'
+    require(bounded or rule != "clenshaw-curtis", f"{rule} needs bounds, and {name} lacks one; {mend}", "rule")
+    require(uniform or rule != "gauss-patterson", f"{rule} is for uniform inputs, unlike {name}; {mend}", "rule")
+    hermite = f'set polynomials = "hermite", or let {mend.replace("picks", "pick")}'
+    require(normal or rule != "genz-keister", f"{rule} is for normal inputs, unlike {name}; {hermite}", "rule")
+    if rule == "clenshaw-curtis":
+        return Symmetric.clenshaw_curtis(polynomials, lower, upper)
+    if uniform and rule != "leja":
+        centre, half = (lower + upper) / 2, (upper - lower) / 2
+        return Symmetric(polynomials, centre, half, kronrod.PATTERSON, kronrod.PATTERSON_DEGREES)
+    if normal and rule != "leja":
+        first = polynomials(1)
+        return Symmetric(polynomials, first.centre, first.scale, kronrod.GENZ_KEISTER, kronrod.GENZ_KEISTER_DEGREES)
+    return Leja(polynomials, marginal.from_normal, bounded) if rule else Gauss(polynomials)
