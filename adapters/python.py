@@ -2,9 +2,12 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from uqflow import Adapter, File, Function, Inputs, Outputs, StudyError
+
+from .fields import field_terms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,7 @@ class Python(Adapter):
             signature = inspect.signature(self.function.callable)
         except ValueError:  # compiled functions need not have one
             return ()
+        inputs = self._arguments(inputs)
         try:
             signature.bind(**inputs)
         except TypeError as error:
@@ -37,5 +41,15 @@ class Python(Adapter):
         _ = self.function.callable  # imports it
 
     def run(self, inputs: Inputs) -> Outputs:
-        answer = self.function(**inputs)
+        answer = self.function(**self._arguments(inputs))
         return answer if isinstance(answer, Mapping) else {"y": answer}
+
+    def _arguments(self, inputs: Inputs) -> Inputs:
+        """A field's standard normal variables go only to a function that has a place for them."""
+        if unwanted := field_terms(inputs):
+            with suppress(ValueError):
+                parameters = inspect.signature(self.function.callable).parameters
+                if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+                    return inputs
+                unwanted -= parameters.keys()
+        return {name: value for name, value in inputs.items() if name not in unwanted}

@@ -83,7 +83,7 @@ class Truss(Adapter):
 
     def check(self, inputs: Inputs) -> Sequence[str]:
         unused = dict.fromkeys(inputs)
-        numeric = [name for name, value in inputs.items() if not isinstance(value, str)]
+        numeric = [name for name, value in inputs.items() if not isinstance(value, str | list)]
         values = {
             "nodes": [value for node in self.nodes for value in node],
             "area": self._per_bar(self.area),
@@ -181,5 +181,7 @@ class Truss(Adapter):
 
 def _number(value: Value, inputs: Inputs) -> float:
     if isinstance(value, str):
-        return float(inputs[value.strip("- ")]) * (-1 if value.strip().startswith("-") else 1)
+        number = inputs[value.strip("- ")]
+        assert not isinstance(number, list)
+        return float(number) * (-1 if value.strip().startswith("-") else 1)
     return value

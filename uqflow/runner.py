@@ -63,10 +63,10 @@ def _gather(
         own = execution.store or str(workspace.root / "store.sqlite")
         store = Store(os.fspath(location), Path.cwd()) if location else Store(own, study._folder)
     bench = Bench(study._adapter, fingerprint.model, fingerprint.reader, workspace)
-    law, constants = study._inputs.law, study._inputs.constants
+    law, constants, fields = study._inputs.law, study._inputs.constants, study._inputs.fields
     with (
         closing(store),
-        Campaign(bench, law, constants, execution, store, observer, study._check_outputs) as campaign,
+        Campaign(bench, law, constants, execution, store, observer, study._check_outputs, fields) as campaign,
     ):
         # In a store that several folders share, the file's name alone does not tell studies apart.
         name = f"{study._folder.name if location or execution.store else ''}/{Path(study._file).name}"
@@ -100,7 +100,13 @@ def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign
         )
         if not law.independent:  # the indices would be those of the coordinates
             summary = dataclasses.replace(summary, sobol_first=None, sobol_total=None)
-    warnings = [*study._warnings, *law.caveats(), *finding.warnings, *caveats(summary, outputs)]
+    warnings = [
+        *study._warnings,
+        *law.caveats(),
+        *study._inputs.caveats(),
+        *finding.warnings,
+        *caveats(summary, outputs),
+    ]
     if campaign.tally.failed:
         warnings.insert(0, failures.warning(campaign.runs, law.names, fitted=finding.surrogate is not None))
     columns = study._inputs.columns

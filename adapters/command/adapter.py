@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from uqflow import File, FolderAdapter, Inputs, Outputs, RunFailed, StudyError, run_program
 
+from ..fields import field_terms
 from .outputs import Output
 from .templates import Template
 
@@ -58,6 +59,7 @@ class Command(FolderAdapter):
             raise StudyError(
                 "is missing, so no input reaches the solver; list a deck with {{ name }} in it", "templates"
             )
+        used |= field_terms(inputs)
         unused = [name for name in inputs if name not in used]
         return [f"No template or argument uses {', '.join(unused)}, so the solver never sees it."] if unused else []
 

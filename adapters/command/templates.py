@@ -55,6 +55,12 @@ class _Number(float):
         return fit_number(self)
 
 
+def _for_deck(value: object) -> object:
+    if isinstance(value, list):
+        return [_Number(number) for number in value]
+    return _Number(value) if isinstance(value, float) else value
+
+
 @dataclass(frozen=True)
 class Template:
     """A sandboxed Jinja template. Outside its placeholders, a deck keeps its bytes."""
@@ -93,7 +99,7 @@ class Template:
     def render(self, inputs: Inputs) -> str:
         template = _compile(self.source)
         try:
-            return template.render({name: _Number(v) if isinstance(v, float) else v for name, v in inputs.items()})
+            return template.render({name: _for_deck(value) for name, value in inputs.items()})
         except Exception as error:
             raise RunFailed(f"{self.label} cannot be filled in: {error}") from None
 

@@ -13,8 +13,8 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-Inputs = Mapping[str, float | int | str | bool]
-"""The inputs of one run by name, constants included."""
+Inputs = Mapping[str, float | int | str | bool | list[float]]
+"""The inputs of one run by name, constants included. A list is a random field's values."""
 
 Outputs = Mapping[str, float]
 

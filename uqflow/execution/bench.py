@@ -89,17 +89,22 @@ class Bench:
     def _try(self, job: Job) -> Run:
         adapter, blank = self.adapter, Run(id=job.id, model=self.model, inputs=job.inputs)
         if isinstance(adapter, Adapter):
-            return _attempt(blank, lambda: adapter.run(dict(job.inputs)))
+            return _attempt(blank, lambda: adapter.run(_copy(job.inputs)))
         assert isinstance(adapter, FolderAdapter)
         folder = self.workspace.run_folder(self.model, new_id()[:16])
         folder.mkdir(parents=True)
         blank = replace(blank, folder=str(folder))
         try:
-            adapter.solve(dict(job.inputs), folder)
+            adapter.solve(_copy(job.inputs), folder)
         except (Exception, SystemExit) as error:
             timed_out = isinstance(error, RunTimedOut) and adapter.timeout
             return replace(_failure(blank, error), timeout=timed_out.total_seconds() if timed_out else None)
         return _attempt(replace(blank, reader=self.reader), lambda: adapter.read(folder))
+
+
+def _copy(inputs: Inputs) -> Inputs:
+    """A model may change what it is given, and the record must not change with it."""
+    return {name: list(value) if isinstance(value, list) else value for name, value in inputs.items()}
 
 
 def _attempt(blank: Run, compute: Callable[[], Outputs]) -> Run:

@@ -1,7 +1,7 @@
 """Answering a method's points, from the store where possible and from the solver where not."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
+from ..inputs.field import Field
 from ..inputs.joint import JointLaw
 from ..methods.protocol import Responses
 from ..store.database import Store
@@ -34,11 +35,13 @@ class Campaign:
         store: Store,
         observer: Observer,
         check_outputs: Callable[[Sequence[str]], None],
+        fields: Mapping[str, Field] | None = None,
     ) -> None:
         self._bench, self._law, self._constants, self._execution = bench, law, constants, execution
         self._store, self._observer, self._check_outputs = store, observer, check_outputs
         self._limit = FailureLimit(execution.max_failed)
-        self._index = RunIndex(law, constants)
+        self._fields = fields or {}
+        self._index = RunIndex(law, constants, fields)
         self._outputs = tuple(bench.adapter.output_names() or ())
         self._runs: dict[str, Run] = {}
         self.tally = Tally()
@@ -75,7 +78,8 @@ class Campaign:
         return self._responses([run.id if run else jobs[i].id for i, run in enumerate(runs)], position)
 
     def _inputs(self, point: Floats) -> Inputs:
-        return {**dict(zip(self._law.names, point.tolist(), strict=True)), **self._constants}
+        values = dict(zip(self._law.names, point.tolist(), strict=True))
+        return {**values, **self._constants, **{name: field.at(values) for name, field in self._fields.items()}}
 
     def _recall(self, points: Floats) -> list[Run | None]:
         """Each point's run, if it needs no solver."""

@@ -1,12 +1,13 @@
 """Finding the stored runs of a point. Points that differ by round-off alone are the same."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Floats, Ints
+from ..inputs.field import Field
 from ..inputs.joint import JointLaw
 from ..store.run import Run
 from .adapter import Inputs
@@ -15,10 +16,10 @@ _ROUND_OFF = 1e-12
 
 
 class RunIndex:
-    """The runs of one model that have a study's inputs and constants."""
+    """The runs of one model that have a study's inputs, constants and random fields."""
 
-    def __init__(self, law: JointLaw, constants: Inputs) -> None:
-        self._names, self._constants = law.names, constants
+    def __init__(self, law: JointLaw, constants: Inputs, fields: Mapping[str, Field] | None = None) -> None:
+        self._names, self._constants, self._fields = law.names, constants, fields or {}
         self._runs: list[Run] = []
         self._places: list[Floats] = [np.empty((0, law.dimension))]
         low, lower, upper, high = np.array([law.quantiles(i, [0.01, 0.25, 0.75, 0.99]) for i in range(law.dimension)]).T
@@ -53,9 +54,10 @@ class RunIndex:
 
     def _fits(self, inputs: Inputs) -> bool:
         return (
-            len(inputs) == len(self._names) + len(self._constants)
+            len(inputs) == len(self._names) + len(self._constants) + len(self._fields)
             and all(isinstance(inputs.get(name), float) for name in self._names)
             and all(_same(inputs.get(name), value) for name, value in self._constants.items())
+            and all(field.matches(inputs, inputs.get(name)) for name, field in self._fields.items())
         )
 
 

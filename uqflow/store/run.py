@@ -17,7 +17,7 @@ class Run:
     id: str = field(default_factory=new_id)
     model: str
     """The model's fingerprint."""
-    inputs: Mapping[str, float | int | str | bool]
+    inputs: Mapping[str, float | int | str | bool | list[float]]
     outputs: Mapping[str, float] | None = None
     """None if the run failed."""
     message: str = ""

@@ -11,12 +11,14 @@ from scipy import stats
 
 from ..errors import StudyError, require, within
 from ..execution.adapter import Inputs
-from ..inputs.families import FAMILIES
+from ..inputs.families import FAMILIES, normal
+from ..inputs.field import Field
 from ..inputs.group import Group
 from ..inputs.joint import JointLaw
 from ..inputs.marginal import Marginal
 from .binding import as_table, bind, choose
 from .correlations import correlate
+from .fields import is_field, read_field
 from .groups import GROUPS
 
 MAX_INPUTS = 5000
@@ -28,24 +30,34 @@ class StudyInputs:
     columns: tuple[str, ...]
     """The random inputs in the study's order."""
     constants: Inputs
+    fields: Mapping[str, Field]
 
     def typical(self) -> Inputs:
         """A point in the middle of the law."""
         middle = self.law.from_normal(np.zeros((1, self.law.dimension)))[0].tolist()
         values = dict(zip(self.law.names, middle, strict=True))
-        return {**{name: values[name] for name in self.columns}, **self.constants}
+        fields = {name: field.at(values) for name, field in self.fields.items()}
+        return {**{name: values[name] for name in self.columns}, **self.constants, **fields}
+
+    def caveats(self) -> list[str]:
+        return [f"{name}: {note}." for name, field in self.fields.items() if (note := field.caveat())]
 
 
 def read_inputs(table: object, correlations: object, folder: Path) -> StudyInputs:
     groups: dict[tuple[str, ...], Group] = {}
     constants: dict[str, Any] = {}
+    fields: dict[str, Field] = {}
     taken: set[str] = set()
     with within("inputs"):
         entries = as_table(table)
         require(len(entries) <= MAX_INPUTS, f"has {len(entries):,} entries, above the limit of {MAX_INPUTS:,}")
         for key, entry in entries.items():
             with within(key):
-                if isinstance(entry, Mapping) or isinstance(getattr(entry, "dist", None), stats.rv_continuous):
+                if is_field(entry):
+                    field = read_field(key.strip(), entry, folder, lambda keys: _read_marginal(keys, folder))
+                    names, fields[key.strip()] = (key.strip(), *field.terms), field
+                    groups |= dict.fromkeys([(term,) for term in field.terms], normal(0, 1))
+                elif isinstance(entry, Mapping) or isinstance(getattr(entry, "dist", None), stats.rv_continuous):
                     names, group = _read_law(key.strip(), entry, folder)
                     groups[names] = group
                 else:
@@ -53,10 +65,21 @@ def read_inputs(table: object, correlations: object, folder: Path) -> StudyInput
                 for name in names:
                     require(name and name not in taken, f"the name {name!r} is empty or taken; choose another")
                     taken.add(name)
+        for name in taken:
+            stem, _, number = name.rpartition("_")
+            if stem in fields and number.isdecimal():
+                require(name in fields[stem].terms, f"such names are kept for the terms of {stem}; rename it", name)
         require(groups, 'has no random input; add one, as x = { distribution = "normal", mean = 0, std = 1 }')
     columns = tuple(name for names in groups for name in names)
     with within("correlations"):
-        return StudyInputs(JointLaw(correlate(groups, constants, correlations, folder)), columns, constants)
+        return StudyInputs(JointLaw(correlate(groups, constants, correlations, folder)), columns, constants, fields)
+
+
+def _read_marginal(entry: Any, folder: Path) -> Marginal:
+    choose(entry, "distribution", FAMILIES)  # and not a group
+    _, law = _read_law("", entry, folder)
+    assert isinstance(law, Marginal)
+    return law
 
 
 def _read_law(name: str, entry: Any, folder: Path) -> tuple[tuple[str, ...], Group]:

@@ -1,0 +1,56 @@
+"""A random field: values at many points, made from a few standard normal inputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from .marginal import Marginal
+
+_TOLERATED_LOSS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A truncated Gaussian field, translated at each point to that point's law."""
+
+    terms: tuple[str, ...]
+    """The names of its standard normal inputs."""
+    modes: Floats
+    """`(points, terms)`"""
+    laws: Sequence[tuple[list[int], Marginal | float]]
+    """Each law with the points that have it. A number is a value that does not vary."""
+
+    def at(self, inputs: Mapping[str, object]) -> list[float]:
+        """The values that the model receives with these inputs."""
+        return self._translate(self.modes @ np.array([inputs[name] for name in self.terms])).tolist()
+
+    def matches(self, inputs: Mapping[str, object], stored: object) -> bool:
+        """Whether stored values are those of these inputs, but for another machine's round-off."""
+        if not isinstance(stored, list) or len(stored) != len(self.modes):
+            return False
+        values, (low, middle, high) = np.array(self.at(inputs)), self._range
+        tolerance = 1e-7 * (high - low + abs(values - middle)) + 1e-14 * abs(values)
+        return bool((abs(values - stored) <= tolerance).all())
+
+    def caveat(self) -> str | None:
+        lost = 1 - (self.modes**2).sum(axis=1)
+        if lost.mean() <= _TOLERATED_LOSS:
+            return None
+        return (
+            f"keeping {len(self.terms)} of its terms cuts off {lost.mean():.0%} of the field's variance "
+            f"({lost.max():.0%} at the worst point), so spreads and tails may be too small. Raise terms or "
+            "variance until the result settles"
+        )
+
+    @cached_property
+    def _range(self) -> list[Floats]:
+        return [self._translate(np.full(len(self.modes), z)) for z in (-0.5, 0.0, 0.5)]
+
+    def _translate(self, gaussian: Floats) -> Floats:
+        values = np.empty(len(gaussian))
+        for points, law in self.laws:
+            values[points] = law.from_normal(gaussian[points]) if isinstance(law, Marginal) else law
+        return values
