@@ -12,6 +12,8 @@ from .text import decode_text, parse_number
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a fraction, or a thousand and more?
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$|\d+$)")  # but not a spreadsheet's #N/A, or a label such as #3
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne|min|max|std):?", re.I)
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
@@ -46,8 +48,7 @@ class Table:
         header = [cell.removeprefix("#").strip() for cell in rows[at][1]]
         if delimiter == " ":
             header = [cell for cell in header if cell]
-        below = [row for row in rows[at + 1 :] if not row[1][0].startswith("#") or _has_number(row[1])]
-        return cls(header, [row for row in below if not row[1][0].startswith("# ")], delimiter)
+        return cls(header, [row for row in rows[at + 1 :] if not _COMMENT.match(row[1][0])], delimiter)
 
     def _regularity(self) -> float:
         return sum(len(cells) == len(self.header) for _, cells in self.rows) / max(len(self.rows), 1)
@@ -59,6 +60,9 @@ class Table:
         """Every number of a column. Letter case and stray spaces in its name do not matter."""
         cells = self._cells(name)
         comma = self._uses_decimal_comma(name, cells)
+        for line, row in self.rows:
+            if label := next(filter(_SUMMARY.fullmatch, row[:2]), None):
+                raise StudyError(f"line {line} is marked {label!r}, so it is no sample; delete the row")
         return [_number(name, line, cell, comma) for line, cell in cells]
 
     def cell(self, name: str, row: int) -> float:
