@@ -1,6 +1,7 @@
 """What a finished study gives."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis.summary import QUANTILES, Summary
-from .arrays import Floats
+from .arrays import Floats, chunks
 from .execution.progress import Tally
 from .methods.protocol import Finding
 
@@ -48,6 +49,7 @@ class Result:
                     "probability": _number(probability.value),
                     "interval": _interval([probability.lower, probability.upper]),
                     "reliability_index": _number(probability.reliability_index),
+                    "sampling": probability.way,
                 }
                 for name, probability in self._summary.probabilities.items()
             },
@@ -65,6 +67,19 @@ class Result:
         points, space = points[:, [self._columns.index(name) for name in self._names]], self._finding.space
         values = self._finding.surrogate.predict(space.from_physical(points) if space else points)
         return dict(zip(self._outputs, values.T, strict=True))
+
+    def sample(self, n: int, seed: int = 0) -> dict[str, Floats]:
+        """Independent draws from the outputs' joint law, through the surrogate: each `(n,)`, row for row."""
+        law = self._summary.law
+        if self._finding.surrogate is None or law is None:
+            raise ValueError(f"the method {self._method!r} has no surrogate to sample; use one that has, such as gpdd")
+        if operator.index(n) < 1:
+            raise ValueError(f"n must be at least 1, not {n}")
+        generator, values = np.random.default_rng(seed % 2**64), np.empty((len(self._outputs), n))
+        for rows in chunks(n, 2**14):
+            z = generator.standard_normal((rows.stop - rows.start, law.dimension))
+            values[:, rows] = self._finding.surrogate.predict(law.from_normal(z)).T
+        return dict(zip(self._outputs, values, strict=True))
 
     def __repr__(self) -> str:
         return f"<Result of {self._method} for {', '.join(self._outputs)}: {self._finding.status}>"

@@ -13,8 +13,8 @@ def caveats(summary: Summary, outputs: Sequence[str]) -> Iterator[str]:
     if summary.error is not None:
         if unknown := [name for name, error in zip(outputs, summary.error, strict=True) if np.isnan(error)]:
             yield (
-                f"No run is left over to test the surrogate of {_some(unknown)}, so its error is unknown and "
-                "there are no intervals. Add runs."
+                f"The runs allow no test of the surrogate of {_some(unknown)}, so its error is unknown and the "
+                "intervals that rest on it are left out. Use more runs than the expansion needs, or compare two orders."
             )
         if poor := [name for name, error in zip(outputs, summary.error, strict=True) if error > _POOR_FIT]:
             yield (

@@ -1,15 +1,16 @@
 """Statistics straight from the runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
 
 from ..arrays import Floats
-from .summary import QUANTILES, LimitState, Moments, Probability, Summary
+from .limit_states import LimitStates, every, margins
+from .summary import QUANTILES, Moments, Probability, Summary
 
 
-def summarise_sample(values: Floats, outputs: Sequence[str], limit_states: Mapping[str, LimitState]) -> Summary:
+def summarise_sample(values: Floats, outputs: Sequence[str], limit_states: LimitStates) -> Summary:
     """Summarise the values `(n, m)` of a random design, NaN where a run failed.
 
     The intervals take the runs as independent, which errs on the wide side for Sobol and Latin
@@ -33,8 +34,8 @@ def summarise_sample(values: Floats, outputs: Sequence[str], limit_states: Mappi
     quantiles = np.where(resolved[:, None], np.quantile(values, levels, axis=0), np.nan)
 
     probabilities = {}
-    for name, state in limit_states.items():
-        hits = int(np.sum(state.margin(values[:, outputs.index(state.output)]) < 0))
+    for name, margin in margins(every(limit_states), outputs, values).items():
+        hits = int(np.sum(margin < 0))
         probabilities[name] = Probability.counted(count + failed, hits, hits, hits + failed)._replace(
             value=hits / count
         )

@@ -1,6 +1,6 @@
 """Statistics of the model, through a surrogate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from ..arrays import Floats
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
 from .integration import Resample, integrate
+from .limit_states import LimitStates, every
 from .reliability import failure_probabilities
-from .summary import QUANTILES, Z95, LimitState, Summary
+from .summary import QUANTILES, Z95, Summary
 
 
 def summarise_surrogate(
@@ -17,7 +18,7 @@ def summarise_surrogate(
     law: JointLaw,
     observed: Floats,
     outputs: Sequence[str],
-    limit_states: Mapping[str, LimitState],
+    limit_states: LimitStates,
     seed: int,
 ) -> Summary:
     """Summarise a surrogate of the `observed` values.
@@ -48,8 +49,9 @@ def summarise_surrogate(
         mean + sides * Z95 * mean_error,
         std_interval,
         np.quantile(resample.values, QUANTILES, axis=0),
-        failure_probabilities(surrogate, law, resample, outputs, limit_states, seed),
+        failure_probabilities(surrogate, law, resample, outputs, every(limit_states), seed),
         error,
         first,
         total,
+        law,
     )

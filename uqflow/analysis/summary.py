@@ -10,6 +10,8 @@ from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..errors import require
+from ..inputs.joint import JointLaw
+from .weighted import Way
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
 Z95 = float(ndtri(0.975))
@@ -35,6 +37,8 @@ class Probability(NamedTuple):
     value: float
     lower: float
     upper: float
+    way: Way = "plain"
+    """How the points were sampled."""
 
     @classmethod
     def counted(cls, trials: int, hits: int, fewest: int, most: int) -> "Probability":
@@ -88,3 +92,5 @@ class Summary:
     sobol_first: Floats | None = None
     """`(d, m)`"""
     sobol_total: Floats | None = None
+    law: JointLaw | None = None
+    """Of the coordinates that the surrogate takes."""

@@ -22,13 +22,14 @@ def format_result(result: Mapping[str, Any]) -> str:
         rows = [
             [
                 name,
-                _figure(state["probability"], 3),
-                _span(state["interval"], 3),
+                _probability(state["probability"]),
+                " to ".join(map(_probability, state["interval"] or [None])),
                 _figure(state["reliability_index"], 3),
+                state["sampling"],
             ]
             for name, state in result["limit_states"].items()
         ]
-        blocks.append(_align([["limit state", "probability", "95% interval", "reliability index"], *rows]))
+        blocks.append(_align([["limit state", "probability", "95% interval", "reliability index", "sampling"], *rows]))
     blocks += [textwrap.wrap(f"Warning: {warning}", 100) for warning in result["warnings"]]
     return printable("\n\n".join("\n".join(block) for block in blocks))
 
@@ -70,7 +71,7 @@ def _sensitivities(output: Mapping[str, Any]) -> Iterator[list[str]]:
 
 def _align(rows: Sequence[Sequence[str]]) -> list[str]:
     """Columns as wide as their cells. A row's last cell may run on."""
-    widths = [24, 0, 0, 0]
+    widths = [24, 0, 0, 0, 0]
     for row in rows:
         for i, cell in enumerate(row[:-1]):
             widths[i] = max(widths[i], len(cell))
@@ -88,6 +89,11 @@ def _rounded(value: float | None) -> float | None:
 
 def _figure(value: float | None, digits: int) -> str:
     return "unknown" if value is None else f"{value:.{digits}g}"
+
+
+def _probability(value: float | None) -> str:
+    """One that is nearly certain would round to 1."""
+    return f"1 - {1 - value:.3g}" if value is not None and 0.99 < value < 1 else _figure(value, 3)
 
 
 def _span(interval: Sequence[float] | None, digits: int) -> str:

@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from ..analysis.limit_states import System, Thresholds, in_order
 from ..analysis.summary import LimitState
 from ..errors import StudyError, require, within
 from ..execution.adapter import Adapter, BaseAdapter, FolderAdapter
@@ -14,7 +15,7 @@ from ..execution.settings import Execution
 from ..files.text import decode_text
 from ..methods import METHODS, method_named
 from ..methods.protocol import Problem
-from .binding import bind, choose, convert
+from .binding import as_table, bind, choose, convert
 from .inputs import read_inputs
 
 _MAX_BYTES = 16 * 2**20
@@ -50,11 +51,11 @@ class Study:
             self._method_name, keys = choose(method or {}, "name", {name: name for name in METHODS})
             self._method = bind(method_named(self._method_name), keys, here)
         with within("limit_states"):
-            states = convert(dict[str, LimitState], limit_states or {}, here)
+            states = _read_limit_states(limit_states or {}, here)
         with within("execution"):
             self._execution = bind(Execution, execution or {}, here)
         with within("seed"):
-            self._problem = Problem(self._inputs.law, convert(int, seed, here), states)
+            self._problem = Problem(self._inputs.law, convert(int, seed, here), Thresholds(states))
         if outputs := self._adapter.output_names():
             self._check_outputs(outputs)
 
@@ -113,6 +114,19 @@ def _explain(problem: str, text: str) -> str:
     else:
         mend = "text needs quotes, numbers read like 0.5 or 2e11, and a { } table stays on one line"
     return f"is not valid TOML: {problem}; {mend}\n  {line[:200]}"
+
+
+def _read_limit_states(tables: object, folder: Path) -> dict[str, LimitState | System]:
+    states = {}
+    for name, table in as_table(tables).items():
+        with within(name):
+            keys = {str(key).strip().casefold() for key in table} if isinstance(table, Mapping) else set()
+            system = bool(keys & {"any", "all"})
+            mixed = system and keys & {"output", "above", "below"}
+            require(not mixed, "mixes a system with a threshold; give the threshold a name of its own, and list it")
+            states[name] = convert(System if system else LimitState, table, folder)
+    in_order(states)
+    return states
 
 
 def _read_model(model: Any, folder: Path) -> tuple[str, BaseAdapter]:

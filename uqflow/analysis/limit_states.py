@@ -1,0 +1,89 @@
+"""Limit states that are made of others: series and parallel systems."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import StudyError, require
+from .summary import LimitState
+
+
+@dataclass(frozen=True)
+class System:
+    """Failure is that of any, or of all, of the named limit states."""
+
+    any: list[str] | None = None
+    all: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        require((self.any is None) != (self.all is None), "give either any or all", "any")
+        require(self.members, "is empty; list the names of other limit states", self.key)
+
+    @property
+    def key(self) -> str:
+        return "all" if self.any is None else "any"
+
+    @property
+    def members(self) -> list[str]:
+        return self.any or self.all or []
+
+
+LimitStates = Mapping[str, LimitState | System]
+
+
+class Thresholds(dict[str, LimitState]):
+    """The simple limit states, which is all that most methods need to know. `every` adds back the systems."""
+
+    def __init__(self, states: LimitStates) -> None:
+        super().__init__({name: state for name, state in states.items() if isinstance(state, LimitState)})
+        self.with_systems = states
+
+
+def every(states: LimitStates) -> LimitStates:
+    return states.with_systems if isinstance(states, Thresholds) else states
+
+
+def in_order(states: LimitStates) -> list[str]:
+    """The names, each system after its members. Raises StudyError for an unknown member or a circle."""
+    graph = {name: state.members if isinstance(state, System) else [] for name, state in states.items()}
+    for name, state in states.items():
+        for member in graph[name]:
+            if isinstance(state, System) and member not in states:
+                raise StudyError.unknown(
+                    "limit state", member, [other for other in states if other != name], f"{name}.{state.key}"
+                )
+    try:
+        return list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise StudyError(f"contains itself ({' > '.join(circle)}); remove one of these members", circle[0]) from None
+
+
+def margins(
+    states: LimitStates, outputs: Sequence[str], values: Floats, scales: Floats | None = None
+) -> dict[str, Floats]:
+    """Every limit state's margins `(n,)` at values `(n, m)`.
+
+    They are in units of the outputs' `scales`, so that a system's members can be compared.
+    """
+    found: dict[str, Floats] = {}
+    for name in in_order(states):
+        state = states[name]
+        if isinstance(state, System):
+            found[name] = (np.min if state.any else np.max)([found[member] for member in state.members], axis=0)
+        else:
+            column = outputs.index(state.output)
+            found[name] = state.margin(values[:, column]) / (1 if scales is None else scales[column])
+    return {name: found[name] for name in states}
+
+
+def needed_by(name: str, states: LimitStates) -> LimitStates:
+    """A limit state and those that it is made of."""
+    names = {name}
+    for other in reversed(in_order(states)):
+        if other in names and isinstance(state := states[other], System):
+            names.update(state.members)
+    return {other: state for other, state in states.items() if other in names}
