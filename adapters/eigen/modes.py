@@ -48,6 +48,8 @@ def _root_pairs(mass: Array, damping: Array, stiffness: Array) -> NDArray[np.com
     size = len(mass)
     accelerations = -np.linalg.solve(mass, np.hstack([stiffness, damping]))
     roots, vectors = np.linalg.eig(np.vstack([np.eye(size, 2 * size, size), accelerations]))
+    # An undamped mode must not seem to grow by round-off.
+    roots = np.where((roots.imag != 0) & (abs(roots.real) < 1e-13 * abs(roots).max()), 1j * roots.imag, roots)
     pairs = [(root, root.conjugate()) for root in roots[roots.imag > 0]]
     real, shapes = roots[roots.imag == 0].real, vectors[:size, roots.imag == 0].real
     products = shapes.T @ mass @ shapes

@@ -50,6 +50,11 @@ def test_of_two_coupled_modes_the_unstable_one_comes_first(coupling):
     assert "stiffness matrix is not symmetric" in largest.check({})[0]
 
 
+def test_modes_that_have_not_coupled_do_not_grow_at_all():
+    for friction in np.linspace(0.1, 0.9, 9):
+        assert values("real", mass=[1, 1.3], stiffness=[[2, 1 - friction], [1, 5]]) == [0, 0]
+
+
 @pytest.mark.parametrize("damping", [{}, {"damping": [[0.1, -0.1], [-0.1, 0.1]]}])
 @pytest.mark.parametrize("k", [0.7, 1.3, 3.1, 1e6 / 3])
 def test_a_rigid_body_has_no_frequency_to_speak_of(k, damping):
