@@ -1,0 +1,91 @@
+"""Yadav's polynomial dimensional decomposition, in its four forms."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import CampaignError, require
+from ..expansions import indices
+from ..expansions.basis import ProductBasis
+from ..expansions.expansion import Expansion
+from ..expansions.factorized import Factorized
+from ..expansions.hybrid import Hybrid
+from ..expansions.logarithmic import Logarithm, Logarithmic
+from ..expansions.surrogate import Surrogate
+from ..inputs.space import Space
+from .classical import Classical
+from .protocol import Dialogue, Finding, Problem, Responses
+
+_WEIGHING_RUNS, _FEWEST_WEIGHING_RUNS = 100, 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pdd(Classical):
+    """`order` bounds each input's own order, not the total degree."""
+
+    form: Literal["additive", "factorized", "logarithmic", "hybrid"] = "additive"
+    interaction: int = 2
+    weights: Literal["constrained", "free"] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        indices.check_order(self.order, self.interaction)
+        require(self.weights is None or self.form == "hybrid", 'goes with form = "hybrid"; remove it', "weights")
+        if self.form == "hybrid" and self.test_runs is not None:
+            problem = f"the hybrid form is weighed on these runs; give at least {_FEWEST_WEIGHING_RUNS}"
+            require(self.test_runs >= _FEWEST_WEIGHING_RUNS, problem, "test_runs")
+
+    def ask(self, problem: Problem) -> Dialogue:
+        space = Space(problem.law, self.polynomials)
+        law = space.law
+        indices.check_terms(indices.count_tensor(law.dimension, self.order, self.interaction))
+        basis = ProductBasis.of(law, indices.tensor(law.dimension, self.order, self.interaction))
+        keys = self
+        if self.form == "hybrid" and self.fit in ("tensor", "sparse-grid", "dimension-reduction"):
+            keys = replace(self, test_runs=self.test_runs or _WEIGHING_RUNS)
+        plan = keys.plan(law, basis, problem.seed)
+        if self.form == "hybrid" and self.fit == "least-squares":
+            mend = f"leaves none to weigh the hybrid form on; raise it well above the {len(basis)} terms"
+            require(len(plan.points) > len(basis), mend, "runs")
+        responses = yield space.to_physical(plan.points)
+
+        x, values = plan.points[responses.succeeded], responses.values[responses.succeeded]
+        surrogate: Surrogate
+        if self.form == "logarithmic" and len(values):
+            logarithm = Logarithm.of(values)
+            expansion, details, warnings = plan.fit(logarithm(responses.values))
+            surrogate = Logarithmic.of(expansion, logarithm, values)
+            chosen = {"shift": logarithm.sign * logarithm.shift}
+        else:
+            expansion, details, warnings = plan.fit(responses.values)
+            surrogate, chosen = self._of_expansion(expansion, x, values)
+        details = {
+            "form": self.form,
+            "interaction": min(self.interaction, law.dimension),
+            "order": self.order,
+            "terms": len(basis),
+            "fit": self.fit,
+            **details,
+            **{key: _by_output(responses, figures) for key, figures in chosen.items() if figures.any()},
+        }
+        return Finding(responses.values, surrogate, details=details, warnings=warnings, space=space)
+
+    def _of_expansion(self, expansion: Expansion, x: Floats, values: Floats) -> tuple[Surrogate, dict[str, Floats]]:
+        if self.form == "additive":
+            return expansion, {}
+        factorized = Factorized.of(expansion, x, values)
+        if self.form == "factorized":
+            return factorized, {"shift": factorized.shift}
+        if np.isnan(factorized.rms_error).any():
+            raise CampaignError(
+                "no run is left over to weigh the hybrid form on; raise method.runs or method.test_runs, or choose "
+                "another form. The finished runs will be reused"
+            )
+        hybrid = Hybrid.of(factorized, values, constrained=self.weights != "free")
+        return hybrid, {"shift": factorized.shift, "alpha": hybrid.alpha, "beta": hybrid.beta}
+
+
+def _by_output(responses: Responses, figures: Floats) -> dict[str, float]:
+    return dict(zip(responses.outputs, figures.tolist(), strict=True))
