@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 Levels = tuple[tuple[int, int], ...]
 """A tensor rule, as sorted (input, level) pairs. The inputs left out are at level 0: one central point."""
@@ -11,13 +11,26 @@ Levels = tuple[tuple[int, int], ...]
 Combination = Mapping[Levels, int]
 
 
+def differences(levels: Levels) -> Iterator[tuple[Levels, int]]:
+    """The signed tensor rules whose sum is what this one adds to those below it."""
+    for steps in itertools.product((0, 1), repeat=len(levels)):
+        lower = tuple((i, level - step) for (i, level), step in zip(levels, steps, strict=True) if level > step)
+        yield lower, (-1) ** sum(steps)
+
+
+def stepped(levels: Levels, column: int, step: int) -> Levels:
+    """The tensor rule with one input's level changed by `step`."""
+    changed = dict(levels)
+    changed[column] = changed.get(column, 0) + step
+    return tuple(sorted(pair for pair in changed.items() if pair[1]))
+
+
 def combination(members: Iterable[Levels]) -> Combination:
     """Smolyak's coefficients for a downward-closed set of tensor rules, without those that cancel."""
     coefficients: dict[Levels, int] = {}
     for levels in members:
-        for steps in itertools.product((0, 1), repeat=len(levels)):
-            lower = tuple((i, level - step) for (i, level), step in zip(levels, steps, strict=True) if level > step)
-            coefficients[lower] = coefficients.get(lower, 0) + (-1) ** sum(steps)
+        for lower, sign in differences(levels):
+            coefficients[lower] = coefficients.get(lower, 0) + sign
     return {levels: coefficient for levels, coefficient in coefficients.items() if coefficient}
 
 

@@ -112,13 +112,15 @@ class Symmetric(RuleSequence):
 class Leja(RuleSequence):
     """Weighted Leja points, two more at each level, for any law with a `quantile` at standard normal values.
 
-    The first three are Gauss's. Each later one maximises the product of its distances from the others, times
+    After a good rule to `start` from, each point maximises the product of its distances from the others, times
     the root of the normal density at its quantile. Unlike the law's own density, that weight is finite and
     vanishes at the bounds, where models tend to be singular. A symmetric law gets mirrored pairs.
     """
 
     quantile: Callable[[Floats], Floats]
     bounded: bool
+    start: Sequence[float]
+    """An odd number of nodes, the centre first."""
 
     @property
     def top(self) -> int:
@@ -134,7 +136,7 @@ class Leja(RuleSequence):
     def _points(self) -> Floats:
         z = np.arange(-12 * 256, 12 * 256 + 1) / 256  # fixed candidates, so that round-off moves no point
         x = self.quantile(z)
-        first = Gauss(self.polynomials).nodes(2)[[1, 0, 2]]
+        first = np.array(self.start)
         symmetric = np.allclose((x + x[::-1] - 2 * first[0])[abs(z) < 4], 0, atol=1e-7 * np.ptp(first))
         points = list(first)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -145,3 +147,24 @@ class Leja(RuleSequence):
                     points.append(point)
                     merit += np.log(abs(x - point))
         return np.array(points)
+
+
+@dataclass(frozen=True)
+class Strides(RuleSequence):
+    """Some `levels` of another sequence, numbered afresh."""
+
+    whole: RuleSequence
+    levels: Sequence[int]
+
+    @property
+    def top(self) -> int:
+        return len(self.levels) - 1
+
+    def nodes(self, level: int) -> Floats:
+        return self.whole.nodes(self.levels[level])
+
+    def transform(self, level: int) -> Floats:
+        return self.whole.transform(self.levels[level])
+
+    def size(self, level: int) -> int:
+        return self.whole.size(self.levels[level])

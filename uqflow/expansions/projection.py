@@ -92,5 +92,6 @@ def _held(
     for levels in members:
         orders = by_input[[column for column, _ in levels]]
         rows = np.flatnonzero(orders.sum(axis=0) == degrees)
-        rows = rows[np.all(orders[:, rows].T < [axes[column].size(level) for column, level in levels], axis=1)]
+        sizes = [axes[column].size(level) for column, level in levels]
+        rows = rows[np.all(sizes > orders[:, rows].T, axis=1)]
         yield levels, rows, orders[:, rows].T

@@ -1,0 +1,229 @@
+"""Stochastic collocation on a sparse grid that is refined until its statistics settle (Eldred and Swiler).
+
+Surpluses see only where the grid has been, and are blind to whatever vanishes there. So a few random runs are
+kept out of the fit. While they show more error than the surpluses explain, the coarsest rules are refined too.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..analysis.summary import LimitState
+from ..arrays import Floats
+from ..designs.grids import Levels, stepped
+from ..designs.sampling import draw
+from ..errors import CampaignError, require
+from ..expansions.collocation import Collocation, Surplus
+from ..expansions.expansion import Expansion
+from ..expansions.fit import Fit
+from ..inputs.askey import askey
+from ..inputs.group import Group
+from ..inputs.marginal import Marginal
+from ..inputs.space import Family, Space
+from .protocol import Dialogue, Finding, Method, Problem
+from .rules import RuleName, growing, sequence
+
+_MAX_RUNS = 100_000
+_ROUND_OFF = 1e-13
+_BLIND = 10  # times the error that the surpluses explain
+_BATCH = 0.3  # rules that gain this share of the best one's gain per run are refined with it
+_RUNS_OF_A_CONSTANT = 100  # before an output that has not moved yet is believed
+_CROSSED_OUTPUTS = 32  # beyond so many, variances stand for the covariance matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseGrid(Method):
+    refinement: Literal["uniform", "anisotropic", "generalized"] = "generalized"
+    goal: Literal["covariance", "limit-states"] = "covariance"
+    tolerance: float = 1e-10
+    max_runs: int = 1000
+    rule: RuleName = "leja"
+    polynomials: Family | None = None
+
+    def __post_init__(self) -> None:
+        require(0 <= self.tolerance < 1, "must be at least 0 and below 1", "tolerance")
+        require(self.max_runs <= _MAX_RUNS, f"must be at most {_MAX_RUNS:,}", "max_runs")
+
+    def ask(self, problem: Problem) -> Dialogue:
+        require(self.goal == "covariance" or problem.limit_states, "needs a [limit_states] table; add one", "goal")
+        space = Space(problem.law, self.polynomials) if self.polynomials else _AskeySpace(problem.law)
+        law = space.law
+        collocation = Collocation([growing(sequence(law, i, self.rule)) for i in range(law.dimension)])
+        grid, frontier = collocation.grid, _Frontier(collocation)
+        frontier.refine([()], _MAX_RUNS)
+        least = len(grid) + 4
+        too_few = f'{law.dimension} inputs need at least {least} runs; raise it, or use "pce" with fit = "lars"'
+        require(self.max_runs >= least, too_few, "max_runs")
+        count = min(int(np.clip(self.max_runs // 10, 4, 16)), self.max_runs - len(grid))
+        tests = law.from_normal(draw("sobol", count, law.dimension, problem.seed))
+
+        responses = yield space.to_physical(np.vstack([tests, grid.points]))
+        values, kept = responses.values, responses.succeeded[:count]
+        states = [(state, responses.outputs.index(state.output)) for state in problem.limit_states.values()]
+        status: Literal["converged", "budget"] = "budget"
+        while True:
+            _check_failures(values[:count], values[count:])
+            collocation.update(values[count:])
+            coefficients = collocation.coefficients
+            residuals = values[:count][kept] - collocation.basis.combine(tests[kept], coefficients)
+            gauge = _Gauge(coefficients, np.nanstd(values[:count], axis=0), states if self.goal != "covariance" else [])
+            changes = {levels: gauge.change(collocation.surpluses[levels]) for levels in frontier.active}
+            seen = np.linalg.norm(collocation.total([collocation.surpluses[levels] for levels in changes]), axis=0)
+            tested = np.sqrt(np.mean(residuals**2, axis=0))
+            blind = gauge.exceeds(tested, _BLIND * seen, self.tolerance)
+            blind |= not coefficients[1:].any() and len(values) < _RUNS_OF_A_CONSTANT
+            change = sum(changes.values())
+            if not blind and change < self.tolerance and not gauge.exceeds(tested, 0, np.sqrt(self.tolerance)):
+                status = "converged"
+                break
+            if not blind and sum(changes[levels] for levels in frontier.refinable) < 0.01 * change:
+                break  # nearly all that is missing lies beyond the finest rules
+            while len(grid) == len(values) - count and frontier.can_grow:
+                chosen = self._choose(frontier, changes, Expansion(law, collocation.basis, Fit(coefficients)), blind)
+                frontier.refine(chosen, self.max_runs - count)
+            if len(grid) == len(values) - count:
+                break
+            responses = yield space.to_physical(grid.points[len(values) - count :])
+            values = np.vstack([values, responses.values])
+
+        fit = _Estimated(coefficients, residuals, untested=np.hypot(seen, collocation.guesswork))
+        expansion = Expansion(law, collocation.basis, fit)
+        details = {"refinement": self.refinement, "terms": len(coefficients), "test_runs": count, "change": change}
+        warnings = []
+        if failed := np.count_nonzero(np.isnan(values[count:, 0])):
+            warnings.append(
+                f"{failed} of the grid's {len(grid)} points failed. The surrogate is a regression on the others: "
+                "the smoothest polynomial through them."
+            )
+        if status == "budget" and not frontier.out_of_runs and change > self.tolerance:
+            warnings.append(
+                "The finest rules were reached before the tolerance, as happens with a kink, a jump or noise. "
+                'More runs will not help this method; try "auto".'
+            )
+        return Finding(values, expansion, status, details, warnings, space)
+
+    def _choose(
+        self, frontier: "_Frontier", changes: Mapping[Levels, float], expansion: Expansion, blind: bool
+    ) -> list[Levels]:
+        """The rules to refine next, the most urgent first. Figures are rounded, so that round-off flips nothing."""
+        gains = {key: float(f"{changes[key] / frontier.costs[key]:.2g}") for key in frontier.refinable}
+        candidates = sorted(gains, key=lambda levels: (-gains[levels], levels))
+        best = gains[candidates[0]]
+        if self.refinement == "generalized" and best > 0 and not blind:
+            return [levels for levels in candidates if gains[levels] >= _BATCH * best]
+        weights = np.ones(expansion.law.dimension)
+        if self.refinement == "anisotropic" and not blind and (shares := expansion.variance_shares()):
+            total = np.nan_to_num(shares[1]).max(axis=1).clip(1e-12)
+            weights = np.round(1 + np.log(total.max() / total) / 4, 1)
+        heights = [np.ceil(sum(weights[i] * level for i, level in levels) - 1e-9) for levels in candidates]
+        lowest = min(heights)
+        return [levels for levels, height in zip(candidates, heights, strict=True) if height == lowest]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Estimated(Fit):
+    """Few test runs tend to miss an error that sits in a corner, or where runs fail."""
+
+    untested: Floats
+
+    @property
+    def rms_error(self) -> Floats:
+        return np.hypot(super().rms_error, self.untested)
+
+
+class _AskeySpace(Space):
+    """Own polynomials converge slowly, or never, under a long tail. Such inputs become normal ones."""
+
+    def _keeps(self, group: Group) -> bool:
+        if not isinstance(group, Marginal):
+            return False
+        return bool(np.isfinite(group.support).all()) or askey(group.law, 1) is not None
+
+
+class _Frontier:
+    """Gerstner and Griebel's index sets. A rule joins the grid once all those just below it have been refined."""
+
+    def __init__(self, collocation: Collocation) -> None:
+        self._collocation, self._axes = collocation, collocation.grid.axes
+        self._refined: set[Levels] = set()
+        self.costs: dict[Levels, int] = {(): 1}
+        self.out_of_runs = False
+
+    @property
+    def active(self) -> list[Levels]:
+        """The rules whose surpluses stand for what is still missing."""
+        return [
+            levels
+            for levels in self.costs
+            if levels not in self._refined or any(level == self._axes[i].top for i, level in levels)
+        ]
+
+    @property
+    def refinable(self) -> list[Levels]:
+        return [levels for levels in self.costs if levels not in self._refined]
+
+    @property
+    def can_grow(self) -> bool:
+        return not self.out_of_runs and len(self._refined) < len(self.costs)
+
+    def refine(self, chosen: Sequence[Levels], max_points: int) -> None:
+        grid = self._collocation.grid
+        for levels in chosen:
+            self._refined.add(levels)
+            whole = True
+            for column, axis in enumerate(self._axes):
+                above = stepped(levels, column, 1)
+                if dict(above)[column] > axis.top or above in self._collocation:
+                    continue
+                if all(stepped(above, i, -1) in self._refined for i, _ in above):
+                    if len(grid) + (cost := grid.cost(above)) > max_points:
+                        self.out_of_runs, whole = True, False
+                    else:
+                        self._collocation.add(above)
+                        self.costs[above] = max(cost, 1)
+            if not whole:
+                self._refined.remove(levels)
+
+
+class _Gauge:
+    """Measures changes of an expansion against the outputs' standard deviations."""
+
+    def __init__(self, coefficients: Floats, spread: Floats, states: Sequence[tuple[LimitState, int]]) -> None:
+        std = np.maximum(np.linalg.norm(coefficients[1:], axis=0), spread)
+        self._columns = [column for _, column in states] or list(range(len(std)))
+        self._noise = (_ROUND_OFF * (np.abs(coefficients[0]) + std))[self._columns]
+        self._std = np.where(std > 0, std, 1)[self._columns]
+        self._deviations = coefficients[:, self._columns] / self._std
+        self._deviations[0] = 0
+        margins = [state.margin(coefficients[0, [column]])[0] for state, column in states]
+        self._reliability = np.abs(margins) / self._std if states else None
+
+    def change(self, surplus: Surplus) -> float:
+        """In the means and the covariances, or in the reliability indices `margin of the mean / std`."""
+        part = surplus.coefficients[:, self._columns]
+        part = part * (np.linalg.norm(part, axis=0) > self._noise) / self._std
+        before = self._deviations[surplus.rows[1:]] - part[1:]
+        # The square is added on its own, so that no surplus cancels itself out.
+        squares = np.sum(part[1:] ** 2, axis=0) / 2
+        products = np.abs(np.sum(before * part[1:], axis=0))
+        if self._reliability is not None:
+            products = self._reliability * (products + squares)
+        elif len(self._columns) <= _CROSSED_OUTPUTS:
+            products = np.abs(before.T @ part[1:]).max(axis=0)
+        return float(np.max(np.abs(part[0]) + products + squares))
+
+    def exceeds(self, error: Floats, allowed: Floats | float, share: float) -> bool:
+        """Whether an error is above what is allowed, a share of the deviation, and round-off."""
+        excess = (error - allowed)[self._columns]
+        return bool(np.any(excess > share * self._std + 10 * self._noise))
+
+
+def _check_failures(tests: Floats, grid: Floats) -> None:
+    for name, values in (("random test runs", tests), ("points of the grid", grid)):
+        if (failed := np.count_nonzero(np.isnan(values[:, 0]))) > len(values) / 2:
+            raise CampaignError(
+                f"{failed} of the {len(values)} {name} failed, which leaves too little to refine; mend the model "
+                'or narrow the inputs, or use "pce" with fit = "least-squares". The finished runs will be reused'
+            )
