@@ -32,8 +32,8 @@ class Logarithm(NamedTuple):
         least, std = values.min(axis=0), values.std(axis=0)
         with np.errstate(all="ignore"):
             low, middle, high = np.log(np.quantile(values, [0, 0.5, 1], axis=0))
-        # A value all but zero, far below the rest, would be a spike in the logarithm.
-        harmful = (least <= 0) | (middle - low > np.maximum(4 * (high - middle), np.log(1000)))
+            # A value all but zero, far below the rest, would be a spike in the logarithm.
+            harmful = (least <= 0) | (middle - low > np.maximum(4 * (high - middle), np.log(1000)))
         shift = np.maximum(SHIFT * std - values.mean(axis=0), np.where(std > 0, std, 1) - least)
         return cls(sign, np.where(harmful, shift, 0))
 

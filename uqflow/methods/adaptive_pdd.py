@@ -103,6 +103,7 @@ class _Search:
         terms, fitted = Interpolation(self._axes), np.zeros(1, np.intp)
         terms.add(likeliest(terms, self._first_terms(), 3 * len(self._axes), 3 * len(self._axes)))
         start, x, converged = len(self._values), np.empty((0, len(self._axes))), False
+        resolved = 0
         while self._left and not converged:
             runs = min(max(2 * len(x), 128), len(x) + self._left)
             before, x = len(x), self._law.from_normal(draw("sobol", runs, len(self._axes), self._seed))
@@ -111,11 +112,13 @@ class _Search:
             self._count_failed(values)
             kept = ~np.isnan(values[:, 0])
             refiner = self._refiner(terms, projected=True)
+            for _ in range(resolved):  # the small terms have added up to more than the tolerance
+                refiner.tighten()
             estimate, fitted = on_sample(self._law, refiner, x[kept], values[kept], self._checks, fitted)
             self._estimates.append(estimate)
             # Below this share, a term cannot be told from the sample's noise.
-            converged = significance(len(terms)) * estimate.unexplained / kept.sum() <= self._keys.tolerance
-            converged = converged and self._confirmed(estimate.unexplained)
+            sharp = significance(len(terms)) * estimate.unexplained / kept.sum() <= self._keys.tolerance
+            resolved, converged = resolved + sharp, sharp and self._confirmed(estimate.unexplained)
         self._details = {"fit": "least-squares", "coefficients": len(terms)}
         return converged
 

@@ -118,6 +118,8 @@ def _standing_out(basis: ProductBasis, x: Floats, residuals: Floats) -> Floats:
         matrix = basis(x[rows])
         sums += matrix.T @ residuals[rows]
         noise += (matrix**2).T @ residuals[rows] ** 2
+    # Judged by its own noise alone, a term could never explain a residual that lies in a few runs.
+    noise = np.sqrt(noise * np.minimum(noise, np.sum(residuals**2, axis=0)))
     return np.where(sums**2 > significance(sums.size) * noise, (sums / len(x)) ** 2, 0)
 
 

@@ -23,6 +23,7 @@ class _Ranking:
     members: list[Component]
     order: int = 1
     places: list[Component] = field(default_factory=list)
+    totals: dict[Component, float] = field(default_factory=dict)
     settled: bool = False
 
 
@@ -86,7 +87,7 @@ class Refiner:
                 self._rankings.append(_Ranking(self._candidates(size, totals)))
             ranking = self._rankings[size - 1]
             while not ranking.settled and not any(map(self._lacks, _shells(ranking))):
-                self._advance(ranking, shares, totals)
+                self._advance(ranking, shares)
             if ranking.settled:
                 continue
             for term in _shells(ranking):
@@ -108,14 +109,15 @@ class Refiner:
         wider = ((*u, i) for u in sorted(strong) for i in inputs[u[-1] + 1 :])
         return [u for u in wider if strong.issuperset(itertools.combinations(u, size - 1))]
 
-    def _advance(self, ranking: _Ranking, shares: Mapping[Levels, float], totals: Mapping[Component, float]) -> None:
-        tolerance = self.component_tolerance
+    def _advance(self, ranking: _Ranking, shares: Mapping[Levels, float]) -> None:
+        tolerance, totals = self.component_tolerance, ranking.totals
+        gains = {u: sum(shares.get(term, 0) for term in _shell(u, ranking.order)) for u in ranking.members}
+        totals.update({u: totals.get(u, 0) + gain for u, gain in gains.items()})
         places = sorted((u for u in ranking.members if totals[u] > tolerance), key=lambda u: -_coarse(totals[u]))
-        growing = [u for u in places if sum(shares.get(term, 0) for term in _shell(u, ranking.order)) > tolerance]
+        growing = [u for u in places if gains[u] > tolerance]
         if self.projected and ranking.order == 1:  # an even component shows only at the next order
             growing = [u for u in ranking.members if self.full or len(u) <= 2 or u in growing]
-        members = set(ranking.members)
-        before = [u for u in ranking.places if u in members]
+        before = [u for u in ranking.places if u in gains]
         unmoved = sum(old == new for old, new in zip(before, places, strict=False))
         ranking.settled = not growing or (ranking.order > 1 and unmoved >= self.agreement * len(places))
         ranking.places, ranking.order = places, ranking.order + 1

@@ -1,0 +1,2 @@
+def f(q, **inputs):
+    return (2 * sum(inputs.values()) / len(inputs)) ** q
