@@ -50,3 +50,26 @@ def test_calculix_cantilever_agrees_with_beam_theory(tmp_path):
     for name, expected in theory["outputs"].items():
         for moment in ("mean", "std"):  # CalculiX's beams are solids, and so a little stiffer at the clamp
             assert solved["outputs"][name][moment] == pytest.approx(expected[moment], rel=0.01)
+
+
+def test_ten_bar_truss_from_fewer_runs_than_terms(tmp_path):
+    result = solve_workflow("ten-bar-truss", tmp_path, "d-morph.toml").to_dict()
+    assert (result["runs"]["used"], result["method"]["terms"]) == (50, 286)
+    deflection, states = result["outputs"]["deflection"], result["limit_states"]
+    assert (deflection["mean"], deflection["std"]) == pytest.approx((1.339243, 0.144093), rel=0.02)
+    assert states["too_soft"]["probability"] == pytest.approx(1.148e-2, rel=0.2)
+    assert covers(states["too_soft"]["interval"], 1.148e-2) and covers(states["overstressed"]["interval"], 7.21e-4)
+
+
+def test_extreme_value_inputs(tmp_path):
+    y = solve_workflow("dependent-extreme-value", tmp_path, limit_states={}).to_dict()["outputs"]["y"]
+    assert y["mean"] == pytest.approx(49 - 2 * (np.pi**2 / 6 + np.euler_gamma**2), rel=1e-6)
+
+
+def test_thirty_four_correlated_inputs(tmp_path):
+    """The power law of uncut lognormal inputs has these moments."""
+    method = {"name": "gpdd", "fit": "d-morph", "runs": 200}
+    result = solve_workflow("thirty-four-inputs", tmp_path, method=method).to_dict()
+    stress = result["outputs"]["stress"]
+    assert result["method"]["terms"] == 630
+    assert (stress["mean"], stress["std"]) == pytest.approx((457.59, 79.294), rel=0.01)

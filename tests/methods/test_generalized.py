@@ -1,9 +1,13 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from support import NORMAL, UNIFORM, covers, solve, solve_workflow, write
+from support import NORMAL, UNIFORM, covers, law_of, solve, solve_workflow, write
 from uqflow import StudyError
+from uqflow.methods.generalized import Gpce
+from uqflow.methods.protocol import Problem
 
 
 @pytest.mark.parametrize("name", ["gpce", "gpdd"])
@@ -143,3 +147,62 @@ def test_a_table_of_samples_gives_its_own_moments(tmp_path):
     assert "300 rows" in result["warnings"][0]
     with pytest.raises(StudyError, match=r"too closely|distinct points"):
         solve(tmp_path, inputs=inputs, model=lambda a, b: a, method={"name": "gpce", "order": 25})
+
+
+@pytest.mark.parametrize("name", ["gpce", "gpdd", "pce"])
+@pytest.mark.parametrize("fit", ["lars", "d-morph"])
+def test_fewer_runs_than_terms_with_failures(tmp_path, name, fit):
+    def model(a, b, c, d, e):
+        assert e < 0.95
+        return {"y": a + b + 0.1 * c**2, "fixed": 0.1}
+
+    result = solve(
+        tmp_path,
+        inputs=dict.fromkeys("abcd", NORMAL) | {"e": UNIFORM},
+        correlations=[{"inputs": ["a", "b"], "pearson": 0.5}],
+        model=model,
+        method={"name": name, "order": 3, "runs": 40, "fit": fit},
+    ).to_dict()
+    y, fixed = result["outputs"].values()
+    assert result["runs"]["failed"] and result["runs"]["used"] < result["method"]["terms"]
+    assert (y["mean"], y["std"]) == pytest.approx((0.1, np.sqrt(3.02)), abs=2e-3)
+    assert (fixed["mean"], fixed["std"], fixed["error"]) == (0.1, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"variant": "direct"}, "method.variant: needs fit"),
+        ({"fit": "lars", "runs": 3}, "method.runs: must be at least 5"),
+        ({"order": 8}, "method.runs: .* GB"),
+    ],
+)
+def test_a_fit_that_cannot_be_made_is_refused(tmp_path, keys, message):
+    with pytest.raises(StudyError, match=message):
+        solve(tmp_path, inputs=dict.fromkeys("abcdefgh", NORMAL), model=lambda **x: 0, method={"name": "gpce"} | keys)
+
+
+def test_many_terms_in_independent_inputs_need_no_square_matrix():
+    problem = Problem(law_of({f"x{i}": NORMAL for i in range(8)}))
+    tracemalloc.start()
+    try:
+        next(Gpce(order=8, fit="lars", runs=20).ask(problem))
+        assert tracemalloc.get_traced_memory()[1] < 12870**2
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", ["gpce", "pce"])
+def test_outputs_are_sampled_jointly(tmp_path, name):
+    result = solve(
+        tmp_path,
+        inputs={"a": NORMAL | {"mean": 3}, "b": NORMAL},
+        correlations=[{"inputs": ["a", "b"], "pearson": 0.5}],
+        model=lambda a, b: {"a": a, "sum": a + b},
+        method={"name": name, "order": 1},
+    )
+    sample = result.sample(40_000, seed=2)
+    assert np.cov(sample["a"], sample["sum"]) == pytest.approx(np.array([[1, 1.5], [1.5, 3]]), rel=0.03)
+    assert sample["sum"].mean() == pytest.approx(3, abs=0.03)
+    assert result.sample(5, seed=2)["a"] == pytest.approx(sample["a"][:5])
+    assert result.sample(1)["a"][0] != sample["a"][0]

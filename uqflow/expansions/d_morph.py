@@ -16,14 +16,19 @@ from .regression import cross_validate, determines, least_squares
 Variant = Literal["damped", "original", "direct", "extended"]
 
 _DECAYS = (0.7, 0.5, 0.3, 0.15, 0.07, 0.03, 0.01)  # of a coefficient's likely size from one degree to the next
+_WEAK_INTERACTION = 0.15  # a further factor for each input beyond the first, in a nearly additive model
 _DAMPINGS = 10.0 ** np.arange(1, -24.1, -0.5)  # over the largest squared singular value
 _TERMS_PER_PRIMARY, _RUNS_PER_PRIMARY, _BETA = 2.5, 2, 0.5  # the paper's K1, K2 and β for its truss
 
 
-def d_morph(matrix: Floats, values: Floats, degrees: Ints, variant: Variant = "damped") -> Fit:
-    """Fit values `(runs, m)`. The terms come in the order of their total `degrees`, the constant first."""
-    if variant in ("damped", "original"):
-        return _weighted(matrix, values, degrees, _DAMPINGS if variant == "damped" else _DAMPINGS[-1:])
+def d_morph(matrix: Floats, values: Floats, indices: Ints, variant: Variant = "damped") -> Fit:
+    """Fit values `(runs, m)`. The terms' `indices` come in the order of their total degrees."""
+    degrees, partners = indices.sum(axis=1), np.count_nonzero(indices, axis=1) - 1
+    sizes = [np.where(degrees > 0, decay**degrees, 0) for decay in _DECAYS]
+    if variant == "original":
+        return _weighted(matrix, values, sizes, _DAMPINGS[-1:])
+    if variant == "damped":
+        return _weighted(matrix, values, [*sizes, *(size * _WEAK_INTERACTION**partners for size in sizes)], _DAMPINGS)
     size = _primary_size(matrix, int(np.sum(degrees <= 1)))
     # The direct approach's equations hold with every secondary coefficient at zero, where they cost nothing.
     direct = least_squares(matrix[:, :size], values).transformed(np.eye(size, len(degrees)))
@@ -97,8 +102,8 @@ class _Spectrum(NamedTuple):
         return gains @ projected, residual / freedom, gains @ self.left.T
 
 
-def _weighted(matrix: Floats, values: Floats, degrees: Ints, dampings: Floats) -> Fit:
-    """The original form, with a cost that grows geometrically with the degree at each output's likeliest rate.
+def _weighted(matrix: Floats, values: Floats, sizes: list[Floats], dampings: Floats) -> Fit:
+    """The original form, at a cost of Σ (coefficient / size)² with each output's likeliest of the `sizes`.
 
     Damping lets the fit miss the runs by what lies beyond the basis, instead of bending the terms to it.
     """
@@ -108,8 +113,8 @@ def _weighted(matrix: Floats, values: Floats, degrees: Ints, dampings: Floats) -
     means, deviations = matrix.mean(axis=0), values - offset
     coefficients, held_out = np.zeros((terms, outputs)), np.zeros((runs, outputs))
     influence, least = np.zeros((outputs, terms, runs)), np.full(outputs, np.inf)
-    for decay in _DECAYS:
-        spectrum = _Spectrum.of(matrix - means, np.where(degrees > 0, decay**degrees, 0))
+    for scales in sizes:
+        spectrum = _Spectrum.of(matrix - means, scales)
         deviances = spectrum.deviances(deviations, dampings)
         for output in np.flatnonzero(deviances.min(axis=0) < least - 1e-6):
             least[output] = deviances[:, output].min()

@@ -96,12 +96,14 @@ def _integrate(group: Group, basis: ProductBasis, integration: Integration, loca
             matrix[np.ix_(rows, rows)] = _products(basis.restricted(rows, columns), rule)
         return matrix
 
+    # GPDD's basis only has to be well conditioned, which spares hundreds of subsets their finest rules.
+    tolerance = 1e-3 if local and len(subsets) > 100 else 1e-11
     fine = integrate(points)
     while True:
         points = _finer(points)
         coarse, fine = fine, integrate(points)
         spent = _finer(points) > _MOST_POINTS or work(way, _finer(points)) > _WORK
-        if spent or np.abs(fine - coarse).max() < 1e-11:
+        if spent or np.abs(fine - coarse).max() < tolerance:
             return Quadrature(fine, coarse)
 
 

@@ -33,6 +33,7 @@ def four_step(law: JointLaw, basis: ProductBasis, integration: Integration = "ro
 
 
 def _whiten(moments: Floats) -> Floats:
+    moments = moments / moments[0, 0]  # the constant must stay exactly 1, whatever a rule's weights sum to
     try:
         factor = linalg.cholesky(moments, lower=True)
         if np.min(np.diag(factor) ** 2 / np.diag(moments)) > 1e-13:

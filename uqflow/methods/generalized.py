@@ -13,7 +13,7 @@ from ..expansions.moment_matrix import Integration
 from ..inputs.joint import JointLaw
 from ..inputs.marginal import Marginal
 from .protocol import Dialogue, Finding, Method, Problem
-from .regression_plan import Regression, RegressionPlan
+from .regression_plan import Regression, RegressionPlan, uses_whitening
 
 _MOST_DEPENDENT_TERMS = 6000  # several dense terms × terms matrices are held at once
 
@@ -46,7 +46,8 @@ class _Generalized(Method):
             'lower the order, limit the interaction, or use "pce"',
             "order",
         )
-        consistent = None if orthonormal else steps(law, basis, self.moments)
+        variant = self.variant or "damped"
+        consistent = steps(law, basis, self.moments) if uses_whitening(self.fit, variant) and not orthonormal else None
         plan = RegressionPlan(
             law,
             basis,
@@ -55,7 +56,7 @@ class _Generalized(Method):
             design=self.design,
             seed=problem.seed,
             whitening=consistent,
-            variant=self.variant or "damped",
+            variant=variant,
         )
         responses = yield plan.points
         expansion, details, warnings = plan.fit(responses.values)

@@ -23,6 +23,11 @@ _FEWEST_RUNS = 5
 _MOST_ENTRIES = 200_000_000
 
 
+def uses_whitening(fit: Regression, variant: Variant) -> bool:
+    """Damping tells interactions from main effects, which whitening would mix."""
+    return (fit, variant) != ("d-morph", "damped")
+
+
 class RegressionPlan(Plan):
     """`whitening` gives the basis to fit in, as rows on the product basis, where the inputs are dependent."""
 
@@ -38,6 +43,8 @@ class RegressionPlan(Plan):
         whitening: Floats | None = None,
         variant: Variant = "damped",
     ) -> None:
+        if not uses_whitening(fit, variant):
+            whitening = None
         self._law, self._basis, self._whitening = law, basis, whitening
         self._estimator, self._variant = fit, variant
         terms, advised = len(basis), 2 * len(basis) + 10
@@ -76,7 +83,7 @@ class RegressionPlan(Plan):
             return Fitted(self._sparse(terms, fit), {"selected": len(terms)})
         details = {}
         if self._estimator == "d-morph":
-            fit = d_morph(matrix, values, self._basis.indices.sum(axis=1), self._variant)
+            fit = d_morph(matrix, values, self._basis.indices, self._variant)
             details["variant"] = self._variant
         else:
             fit = least_squares(matrix, values)
