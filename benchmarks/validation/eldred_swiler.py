@@ -19,11 +19,11 @@ ISHIGAMI_STD = float(np.sqrt(49 / 8 + 0.1 * np.pi**4 / 5 + 0.01 * np.pi**8 / 18 
 def sections() -> Iterator[str]:
     yield "Ishigami's function, from default settings. The paper reaches 1e-14 in just over 200 runs."
     rows: list[list[object]] = []
-    for keys in [*({"refinement": name} for name in REFINEMENTS), {"tolerance": 1e-14}]:
-        result = _run("ishigami-sparse-grid", **keys)
+    for name in REFINEMENTS:
+        result = _run("ishigami-sparse-grid", refinement=name)
         error = abs(result["outputs"]["y"]["std"] / ISHIGAMI_STD - 1)
-        rows.append([*(f"{k} = {v}" for k, v in keys.items()), result["status"], result["runs"]["used"], error])
-    yield table(["setting", "status", "runs", "relative error of the std"], rows, digits=1)
+        rows.append([name, result["status"], result["runs"]["used"], error])
+    yield table(["refinement", "status", "runs", "relative error of the std"], rows, digits=1)
 
     yield (
         "The error of the paper's reliability index, (mean − threshold) / std, after at most 1,000 runs. The paper's "

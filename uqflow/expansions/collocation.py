@@ -28,7 +28,7 @@ class Collocation:
         self.grid = Grid(axes)
         self.surpluses: dict[Levels, Surplus] = {}
         self.coefficients = np.empty((0, 0))
-        self.guesswork = np.zeros(1)
+        self.guesswork = np.empty(0)
         """How far the polynomial moves with another guess at what failed runs would have given."""
         self._terms: dict[Levels, int] = {}
         self._rows: dict[Levels, Ints] = {}
@@ -59,6 +59,7 @@ class Collocation:
         failed = np.isnan(values[:, 0])
         offset = values[~failed][0]  # keeps a constant exactly constant
         values = values - offset
+        self.guesswork = np.zeros(values.shape[1])
         if failed.any():
             (values, self.guesswork), self.surpluses = self._filled(values), {}
         self.surpluses |= {key: self._surplus(key, values) for key in self._rows if key not in self.surpluses}

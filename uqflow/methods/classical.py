@@ -8,6 +8,7 @@ import numpy as np
 from ..designs.sampling import Design, draw
 from ..errors import require
 from ..expansions.basis import ProductBasis
+from ..expansions.d_morph import Variant
 from ..inputs.joint import JointLaw
 from ..inputs.space import Family
 from .plan import Plan
@@ -21,6 +22,7 @@ _SAMPLES = ("least-squares", "d-morph", "lars", "sampling")
 _FITS_OF_KEY = {
     "runs": _SAMPLES,
     "design": _SAMPLES,
+    "variant": ("d-morph",),
     "points": _GRIDS,
     "rule": _GRIDS,
     "test_runs": _GRIDS,
@@ -37,6 +39,7 @@ class Classical(Method):
     order: int = 2
     polynomials: Family = "own"
     fit: Estimator = "least-squares"
+    variant: Variant | None = None
     runs: int | None = None
     design: Design | None = None
     reduction: int | None = None
@@ -54,7 +57,8 @@ class Classical(Method):
     def plan(self, law: JointLaw, basis: ProductBasis, seed: int) -> Plan:
         design = self.design or "sobol"
         if self.fit == "least-squares" or self.fit == "d-morph" or self.fit == "lars":
-            return RegressionPlan(law, basis, fit=self.fit, runs=self.runs, design=design, seed=seed)
+            variant = self.variant or "damped"
+            return RegressionPlan(law, basis, fit=self.fit, runs=self.runs, design=design, seed=seed, variant=variant)
         if self.fit == "sampling":
             require(self.runs is not None, 'is needed with fit = "sampling"; give thousands', "runs")
             SamplingPlan.check(runs := self.runs or 0, len(basis))

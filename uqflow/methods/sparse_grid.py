@@ -37,7 +37,7 @@ _CROSSED_OUTPUTS = 32  # beyond so many, variances stand for the covariance matr
 class SparseGrid(Method):
     refinement: Literal["uniform", "anisotropic", "generalized"] = "generalized"
     goal: Literal["covariance", "limit-states"] = "covariance"
-    tolerance: float = 1e-10
+    tolerance: float = 1e-12
     max_runs: int = 1000
     rule: RuleName = "leja"
     polynomials: Family | None = None
@@ -62,7 +62,7 @@ class SparseGrid(Method):
         responses = yield space.to_physical(np.vstack([tests, grid.points]))
         values, kept = responses.values, responses.succeeded[:count]
         states = [(state, responses.outputs.index(state.output)) for state in problem.limit_states.values()]
-        status: Literal["converged", "budget"] = "budget"
+        status: Literal["complete", "converged", "budget"] = "budget"
         while True:
             _check_failures(values[:count], values[count:])
             collocation.update(values[count:])
@@ -76,7 +76,8 @@ class SparseGrid(Method):
             blind |= not coefficients[1:].any() and len(values) < _RUNS_OF_A_CONSTANT
             change = sum(changes.values())
             if not blind and change < self.tolerance and not gauge.exceeds(tested, 0, np.sqrt(self.tolerance)):
-                status = "converged"
+                guessed = gauge.exceeds(collocation.guesswork, 0, np.sqrt(self.tolerance))
+                status = "complete" if guessed else "converged"
                 break
             if not blind and sum(changes[levels] for levels in frontier.refinable) < 0.01 * change:
                 break  # nearly all that is missing lies beyond the finest rules
