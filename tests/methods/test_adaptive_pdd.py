@@ -112,6 +112,11 @@ def test_regression_takes_over_where_eigenvalues_cross():
     assert variances(found) == pytest.approx([0.060251, 1.2174, 7.5886], rel=0.02)
 
 
+def test_regression_takes_over_when_the_orders_run_out():
+    found, _ = find(np.abs, NORMAL, 1)
+    assert found.status == "budget" and variances(found) == pytest.approx([1 - 2 / math.pi], rel=0.1)
+
+
 @pytest.mark.parametrize("budget", [4, 12, 40, 70])
 @pytest.mark.parametrize("fit", [None, "least-squares"])
 def test_the_budget_ends_it_with_an_error_that_is_null_or_not_understated(budget, fit):

@@ -20,6 +20,7 @@ from .protocol import Dialogue, Finding, Method, Problem, Responses, check_runs
 from .ranking import Refiner, likeliest
 
 _USUAL_CHECKS, _MOST_CHECKS = 24, 256
+_STALLED = 0.02**2  # the unexplained share of the variance above which regression may do better
 
 Stage = Generator[Floats, Responses, bool]
 """Part of the dialogue, which tells whether it converged."""
@@ -91,13 +92,16 @@ class _Search:
             # Some runs are held back for what this batch reveals.
             batch = likeliest(grid, wishes, max(min(self._left // 3, 4 * len(grid) + 200), 16), self._left)
             self.stalled = bool(batch) and self._stalls()
+        converged = not wishes and self._confirmed(estimate.unexplained)
+        if not converged and not self._keys.fit and self._left >= len(grid) and estimate.unexplained > _STALLED:
+            self.stalled = True  # at the highest order
         if failed:
             self._warnings.append(
                 f"The grid lacks {failed} of its {len(grid)} points, whose runs failed, so its coefficients "
                 "come from regression on the others."
             )
         self._details = {"fit": "dimension-reduction", "coefficients": len(grid)}
-        return not wishes and self._confirmed(estimate.unexplained)
+        return converged
 
     def sample(self) -> Stage:
         terms, fitted = Interpolation(self._axes), np.zeros(1, np.intp)
@@ -191,7 +195,7 @@ class _Search:
         if not earlier:
             return False
         then, now = (self._checks.mean_square(each.basis, each.coefficients) for each in (earlier[-1], last))
-        return bool(last.share(np.where(now > then / 2, now, 0)) > 0.02**2)
+        return bool(last.share(np.where(now > then / 2, now, 0)) > _STALLED)
 
     @staticmethod
     def _count_failed(values: Floats) -> int:
