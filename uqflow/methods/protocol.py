@@ -4,7 +4,7 @@ A method must be deterministic given its problem and the values. Resuming a stud
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,6 +16,7 @@ from ..errors import require
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
 from ..inputs.space import Space
+from .journal import Journal
 
 MAX_RUNS = 10_000_000
 
@@ -25,6 +26,9 @@ class Problem:
     law: JointLaw
     seed: int = 0
     limit_states: Mapping[str, LimitState] = field(default_factory=dict)
+    journal: Journal = field(default_factory=Journal)
+    foresee: Callable[[Floats], None] = lambda points: None
+    """Call it before a yield with the points that will follow unless the method stops. Idle workers may start them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,7 +48,11 @@ class Study:
             require(self._adapter.retries >= 0, "must be 0 or more", "retries")
             self._warnings = list(self._adapter.check(self._inputs.typical()))
         with within("method"):
-            self._method_name, keys = choose(method or {}, "name", {name: name for name in METHODS})
+            keys = as_table(method or {})
+            named = any(key.strip().casefold() == "name" for key in keys)
+            self._method_name, keys = (
+                choose(keys, "name", {name: name for name in METHODS}) if named else ("auto", keys)
+            )
             self._method = bind(method_named(self._method_name), keys, here)
         with within("limit_states"):
             states = _read_limit_states(limit_states or {}, here)

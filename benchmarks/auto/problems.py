@@ -1,0 +1,209 @@
+"""Test problems. A model takes each input as an array, so that references are cheap."""
+
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import ROOT
+from uqflow.arrays import Floats
+from uqflow.inputs.joint import JointLaw
+from uqflow.study.inputs import read_inputs
+
+
+@dataclass(frozen=True)
+class Case:
+    inputs: Mapping[str, Any]
+    model: Callable[..., Any]
+    runs: int
+    correlations: Sequence[Mapping[str, Any]] = ()
+
+    @cached_property
+    def law(self) -> JointLaw:
+        return read_inputs(self.inputs, self.correlations, Path()).law
+
+    def __call__(self, x: Floats) -> Floats:
+        """At points in the law's column order."""
+        return np.asarray(self.model(**dict(zip(self.law.names, x.T, strict=True))), float)
+
+
+def uniform(lower: float, upper: float) -> dict[str, Any]:
+    return {"distribution": "uniform", "lower": lower, "upper": upper}
+
+
+def law(name: str, mean: float, std: float) -> dict[str, Any]:
+    return {"distribution": name, "mean": mean, "std": std}
+
+
+def box(**bounds: tuple[float, float]) -> dict[str, Any]:
+    return {name: uniform(*pair) for name, pair in bounds.items()}
+
+
+def alike(count: int, entry: dict[str, Any], model: Callable[[Floats], Any], runs: int) -> Case:
+    """A model of one array, whose rows are identically distributed."""
+    return Case({f"x{i:03}": entry for i in range(count)}, lambda **x: model(np.array([x[k] for k in sorted(x)])), runs)
+
+
+def truss(workflow: str, output: Callable[[Floats, Floats], Floats], runs: int, **changes: Any) -> Case:
+    """A shipped plane truss, solved for many points at once. `output` takes displacements and stresses."""
+    study = tomllib.loads((ROOT / "workflows" / workflow / "study.toml").read_text())
+    inputs, spec = changes.pop("inputs", study["inputs"]), study["model"] | changes
+    nodes, (start, end) = np.array(spec["nodes"], float), np.array(spec["bars"]).T - 1
+    lengths, free = np.linalg.norm(nodes[end] - nodes[start], axis=1), np.ones(nodes.shape, bool)
+    for support in spec["supports"]:
+        free[support["node"] - 1, 1 if "fixed" in support else slice(None)] = False
+    stretch, bars = np.zeros((len(start), *nodes.shape)), np.arange(len(start))
+    stretch[bars, end] = (nodes[end] - nodes[start]) / lengths[:, None]
+    stretch[bars, start] = -stretch[bars, end]
+    stretch = stretch[:, free]
+
+    def model(**x: Floats) -> Floats:
+        ones = np.ones(np.size(next(iter(x.values()))))
+
+        def value(entry: Any) -> Floats:
+            return ones * (entry if not isinstance(entry, str) else -x[entry[1:]] if entry[0] == "-" else x[entry])
+
+        moduli, areas = (
+            np.column_stack([value(e) for e in np.atleast_1d(spec[k]).tolist()]) for k in ("modulus", "area")
+        )
+        loads, moved = np.zeros((2, len(ones), *nodes.shape))
+        for load in spec["loads"]:
+            loads[:, load["node"] - 1, 1] = value(load["y"])
+        stiffness = (stretch.T * (moduli * areas / lengths)[:, None]) @ stretch
+        moved[:, free] = np.linalg.solve(stiffness, loads[:, free, None])[..., 0]
+        return output(moved, moduli * (moved[:, free] @ stretch.T) / lengths)
+
+    return Case(inputs, model, runs, study.get("correlations", ()))
+
+
+def sag(node: int) -> Callable[[Floats, Floats], Floats]:
+    return lambda displacements, _: -displacements[:, node - 1, 1]
+
+
+def oscillator(mode: int) -> Case:
+    def eigenvalue(x: Floats) -> Floats:
+        k1, k2, k3, k4, k5, k6 = (*x[3:8], 3 * x[8])
+        stiffness = np.array([[k1 + k4 + k6, -k4, -k6], [-k4, k2 + k4 + k5, -k5], [-k6, -k5, k3 + k5 + k6]])
+        return np.linalg.eigvalsh((stiffness / np.sqrt(x[:3, None] * x[:3])).T)[..., mode]
+
+    return alike(9, law("lognormal", 1, 0.3), eigenvalue, 200)
+
+
+def borehole(rw, r, Tu, Hu, Tl, Hl, L, Kw):
+    return 2 * np.pi * Tu * (Hu - Hl) / (np.log(r / rw) * (1 + Tu / Tl) + 2 * L * Tu / (rw**2 * Kw))
+
+
+def hundred(x):
+    terms = (x**3 - 5 * x + np.log(x**2 + x**4) / 3).T @ np.arange(1, 101) / 100
+    return 3 + terms + x[0] * x[1] ** 2 + x[1] * x[3] - x[2] * x[4] + x[50] + x[49] * x[53] ** 2
+
+
+def piston(M, S, V0, k, P0, Ta, T0):
+    A = P0 * S + 19.62 * M - k * V0 / S
+    V = S / (2 * k) * (np.sqrt(A**2 + 4 * k * P0 * V0 * Ta / T0) - A)
+    return 2 * np.pi * np.sqrt(M / (k + S**2 * P0 * V0 * Ta / (T0 * V**2)))
+
+
+def circuit(Rb1, Rb2, Rf, Rc1, Rc2, beta):
+    gain = beta * (Rc2 + 9)
+    return ((12 * Rb2 / (Rb1 + Rb2) + 0.74) * gain + 11.35 * Rf + 0.74 * Rf * gain / Rc1) / (gain + Rf)
+
+
+def wing(Sw, Wfw, A, sweep, q, taper, tc, Nz, Wdg, Wp):
+    cos = np.cos(np.radians(sweep))
+    shape = (A / cos**2) ** 0.6 * taper**0.04 * (100 * tc / cos) ** -0.3
+    return 0.036 * Sw**0.758 * Wfw**0.0035 * shape * q**0.006 * (Nz * Wdg) ** 0.49 + Sw * Wp
+
+
+def robot_arm(x):
+    return np.abs(np.sum(x[4:] * np.exp(2j * np.pi * np.cumsum(x[:4], axis=0)), axis=0))
+
+
+def plastic_oscillator(m, c1, c2, r, F, t):
+    return 3 * r - np.abs(2 * F / (c1 + c2) * np.sin(np.sqrt((c1 + c2) / m) * t / 2))
+
+
+def four_branch(x):
+    a, b = x
+    bend, along = 3 + 0.1 * (a - b) ** 2, (a + b) / np.sqrt(2)
+    return np.min([bend - along, bend + along, a - b + 6 / np.sqrt(2), b - a + 6 / np.sqrt(2)], axis=0)
+
+
+def weighted(x, *weights):
+    return np.tensordot(weights, x, 1)
+
+
+UNIT, NORMAL = uniform(0, 1), law("normal", 0, 1)
+_HUNDRED = alike(100, uniform(1, 2), hundred, 400)
+
+TABLE = {
+    "Ishigami": alike(
+        3, uniform(-np.pi, np.pi), lambda x: np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2, 100
+    ),
+    "borehole": Case(
+        box(rw=(0.05, 0.15), r=(100, 5e4), Tu=(63070, 115600), Hu=(990, 1110))
+        | box(Tl=(63.1, 116), Hl=(700, 820), L=(1120, 1680), Kw=(9855, 12045)),
+        borehole,
+        100,
+    ),
+    "cantilever": Case(
+        box(w=(1, 10), t=(1, 10))
+        | {"E": law("normal", 2.9e7, 1.45e6), "X": law("normal", 500, 100), "Y": law("normal", 1000, 100)},
+        lambda w, t, E, X, Y: 4e6 / (E * w * t) * np.hypot(Y / t**2, X / w**2),
+        100,
+    ),
+    "short column": Case(
+        box(b=(5, 15), h=(15, 25))
+        | {"P": law("normal", 500, 100), "M": law("normal", 2000, 400), "Y": law("lognormal", 5, 0.5)},
+        lambda b, h, P, M, Y: 1 - 4 * M / (b * h**2 * Y) - (P / (b * h * Y)) ** 2,
+        100,
+        [{"inputs": ["P", "M"], "pearson": 0.5}],
+    ),
+    "23 bars": truss("twenty-three-bar-truss", sag(4), 100),
+    "10 bars": truss("ten-bar-truss", sag(3), 100),
+    "13 bars": truss("thirteen-bar-truss", sag(5), 100),
+    "oscillator, mode 1": oscillator(0),
+    "oscillator, mode 2": oscillator(1),
+    "100 inputs": Case({**_HUNDRED.inputs, "x019": uniform(1, 3)}, _HUNDRED.model, 400),
+}
+"""The problems of the accuracy target."""
+
+FURTHER = {
+    "piston": Case(
+        box(M=(30, 60), S=(0.005, 0.02), V0=(0.002, 0.01), k=(1e3, 5e3), P0=(9e4, 11e4), Ta=(290, 296), T0=(340, 360)),
+        piston,
+        100,
+    ),
+    "OTL circuit": Case(
+        box(Rb1=(50, 150), Rb2=(25, 70), Rf=(0.5, 3), Rc1=(1.2, 2.5), Rc2=(0.25, 1.2), beta=(50, 300)), circuit, 100
+    ),
+    "wing weight": Case(
+        box(Sw=(150, 200), Wfw=(220, 300), A=(6, 10), sweep=(-10, 10), q=(16, 45), taper=(0.5, 1), tc=(0.08, 0.18))
+        | box(Nz=(2.5, 6), Wdg=(1700, 2500), Wp=(0.025, 0.08)),
+        wing,
+        100,
+    ),
+    "robot arm": alike(8, UNIT, robot_arm, 200),
+    "Friedman": alike(
+        10, UNIT, lambda x: 10 * np.sin(np.pi * x[0] * x[1]) + 20 * (x[2] - 0.5) ** 2 + 10 * x[3] + 5 * x[4], 100
+    ),
+    "plastic oscillator": Case(
+        {"m": law("normal", 1, 0.05), "c1": law("normal", 1, 0.1), "c2": law("normal", 0.1, 0.01)}
+        | {"r": law("normal", 0.5, 0.05), "F": law("normal", 1, 0.2), "t": law("normal", 1, 0.2)},
+        plastic_oscillator,
+        100,
+    ),
+    "Genz oscillatory": alike(5, UNIT, lambda x: np.cos(1 + weighted(x, 2.5, 2, 1.5, 1.2, 0.8)), 100),
+    "Genz product peak": alike(4, UNIT, lambda x: np.prod(1 / (0.25 + (x - 0.4) ** 2), axis=0), 100),
+    "Genz corner peak": alike(6, UNIT, lambda x: (1 + weighted(x, 0.6, 0.5, 0.4, 0.2, 0.1, 0.05)) ** -7, 100),
+    "Genz kink": alike(3, UNIT, lambda x: np.exp(-weighted(np.abs(x - 0.4), 3, 2, 1)), 100),
+    "Genz jump": alike(3, UNIT, lambda x: np.exp(weighted(x, 1, 0.5, 0.5)) * (x[0] < 0.7) * (x[1] < 0.8), 100),
+    "Sobol g": alike(6, UNIT, lambda x: np.prod((abs(4 * x.T - 2) - 1) / [1, 2, 5.5, 10, 100, 100] + 1, axis=-1), 150),
+    "four branches": alike(2, NORMAL, four_branch, 100),
+    "13 bars, largest stress": truss("thirteen-bar-truss", lambda _, stresses: np.abs(stresses).max(axis=1), 150),
+}
+"""More from the literature, rough ones among them, as a guard against tuning to the first."""

@@ -1,0 +1,1 @@
+"""Surrogates whose form is learnt from the runs, and the choice of further runs."""

@@ -1,0 +1,110 @@
+"""A fit of all of a kernel's terms at once: ridge regression with learnt penalties, or a Gaussian process."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Floats, chunks
+from .axes import Axes
+from .evidence import POWER_STD, Settings, solve
+from .member import Member, describe_transforms
+
+
+class Dense(Member):
+    def __init__(self, axes: Axes, x: Floats, y: Floats, settings: Settings) -> None:
+        self.settings, self._axes, self._x, self._y = settings, axes, x, y
+        self._features = axes.at(settings.powers, settings.kernel.degree)
+        self._points = self._features(x)
+        self._z = z = settings.warp(y)
+        matrix = self._between(self._points, self._points)
+        self._inverse, self.precision, _ = solve(matrix, settings.noise)
+        self._ones = self._inverse.sum(axis=1)
+        self._mean = self._ones @ (self._inverse @ z) / (self._ones @ self._ones)
+        whitened = self._inverse @ (z - self._mean)
+        self.weights = self._inverse.T @ whitened
+        self._scale = float(whitened @ whitened) / (len(z) - 1)
+        self.noise_variance = self._scale * settings.noise * float(np.diag(matrix).mean())
+
+    def predict(self, x: Floats) -> Floats:
+        z = np.empty(len(x))
+        for block in chunks(len(x), 4096):
+            points = self._features(x[block])
+            for rows in chunks(points.shape[2], max(64, 2**15 // len(self._z))):  # these stay in the cache
+                z[block][rows] = self._between(points[:, :, rows], self._points) @ self.weights
+        return self.settings.warp.inverse(self._mean + z)
+
+    def describe(self) -> dict[str, object]:
+        return {
+            "fit": self.settings.kernel.name,
+            **describe_transforms(self._axes, self.settings.powers, self.settings.warp),
+        }
+
+    @cached_property
+    def held_out(self) -> Floats:  # type: ignore[override]
+        """Leave-one-out errors, allowing to first order for the transforms having been learnt from each run too."""
+        tangents = self._tangents() / np.sqrt(self._scale)
+        whitened = self._inverse @ tangents
+        whitened -= np.outer(self._ones, self._ones @ whitened / (self._ones @ self._ones))
+        directions, sizes, _ = linalg.svd(whitened, full_matrices=False, lapack_driver="gesvd")
+        lost = np.sum((self._inverse.T @ (directions * sizes / np.hypot(1, sizes))) ** 2, axis=1)
+        diagonal = np.diag(self.precision)
+        errors = self.weights / np.maximum(diagonal - lost, diagonal / 30)
+        return self._y - self.settings.warp.inverse(self._z - errors)
+
+    @cached_property
+    def held_out_spread(self) -> Floats:
+        """The size that the fit itself expects of those errors."""
+        return np.sqrt(self._scale / np.diag(self.precision)) * self.settings.warp.slope(self._y)
+
+    def spread(self, x: Floats) -> Floats:
+        """The size that the fit expects of its error at each point."""
+        spreads = []
+        for rows in chunks(len(x), 1024):
+            points = self._features(x[rows])
+            z, explained, drift = self._project(points)
+            prior = self.settings.kernel.variance(self.settings.theta, points)
+            variance = np.maximum(prior - np.sum(explained**2, axis=0) + drift**2, 1e-14 * prior)
+            spreads.append(np.sqrt(self._scale * variance + self.noise_variance) * self._slope(z))
+        return np.concatenate(spreads)
+
+    def covariance(self, x: Floats) -> tuple[Floats, Floats]:
+        """Of the errors at some points, `(n, n)`, and the variance `(n,)` of the noise in a run there."""
+        points = self._features(x)
+        z, explained, drift = self._project(points)
+        prior, slope = self._between(points, points), self._slope(z)
+        noise = self.noise_variance + 1e-13 * self._scale * np.diag(prior)
+        matrix = prior - explained.T @ explained + np.outer(drift, drift)
+        return matrix * np.outer(self._scale * slope, slope), noise * slope**2
+
+    def slopes(self) -> Floats:
+        """The transformed output's derivatives `(d, n)` at the runs, by the standardised inputs."""
+        return self._along(self._features.of_standard(self._points[:, 0] + 1e-6) - self._points) / 1e-6
+
+    def _along(self, change: Floats) -> Floats:
+        return np.sum(self._by_features * change, axis=1)
+
+    @cached_property
+    def _by_features(self) -> Floats:
+        pullback = self.settings.kernel.differentiate(self.settings.theta, self._points)[1]
+        return pullback(np.tile(self.weights, (len(self._z), 1)))[1]
+
+    def _tangents(self) -> Floats:
+        s, step = self.settings, 1e-5
+        moved = self._axes.at(s.powers + step, s.kernel.degree)(self._x) - self._points
+        by_powers = POWER_STD * self._along(moved)[self._axes.signed].T / step
+        by_warp = (s.warp.at(s.warp.parameter + step)(self._y) - self._z) / step
+        by_warp -= self._z * np.cov(by_warp, self._z)[0, 1] / np.var(self._z, ddof=1)  # a mere change of scale
+        return np.column_stack([by_powers, by_warp, s.kernel.tangents(s.theta, self._points, self.weights)])
+
+    def _project(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        cross = self._between(points, self._points)
+        explained = self._inverse @ cross.T
+        drift = (1 - self._ones @ explained) / np.linalg.norm(self._ones)  # from not knowing the mean
+        return self._mean + cross @ self.weights, explained, drift
+
+    def _slope(self, z: Floats) -> Floats:
+        return self.settings.warp.slope(self.settings.warp.inverse(z))
+
+    def _between(self, rows: Floats, columns: Floats) -> Floats:
+        return self.settings.kernel.between(self.settings.theta, rows, columns)

@@ -1,0 +1,80 @@
+"""The surrogate of all the outputs."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..designs.sampling import draw
+from ..errors import StudyError
+from ..expansions.basis import ProductBasis
+from ..expansions.expansion import Expansion
+from ..expansions.fit import Fit
+from ..expansions.indices import graded
+from ..expansions.surrogate import Integrals, Surrogate
+from ..inputs.joint import JointLaw
+from .blend import Blend
+from .sparse import Sparse
+
+_RUNS_PER_PATCH = 3.0
+_MOST_EXACT_TERMS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt(Surrogate):
+    """Each output is a blend, or the number that it was in every one of the `runs`."""
+
+    law: JointLaw
+    outputs: Sequence[Blend | float]
+    runs: int
+
+    def predict(self, x: Floats) -> Floats:
+        return np.column_stack([np.full(len(x), b) if isinstance(b, float) else b.predict(x) for b in self.outputs])
+
+    @property
+    def rms_error(self) -> Floats:
+        return np.array([0.0 if isinstance(blend, float) else blend.rms_error for blend in self.outputs])
+
+    def local_error(self, x: Floats) -> Floats:
+        return np.column_stack([np.zeros(len(x)) if isinstance(b, float) else b.local_error(x) for b in self.outputs])
+
+    def standard_error(self, x: Floats, weights: Floats) -> Floats:
+        """The error changes sign from run to run, so it sums like independent patches of a few runs each."""
+        errors = weights[:1024] * len(x) * self.local_error(x[:1024])
+        return np.sqrt(np.mean(errors**2, axis=0) * min(1, _RUNS_PER_PATCH / self.runs))
+
+    def integrals(self) -> Integrals | None:
+        return self._expansion.integrals() if self._expansion else None
+
+    def variance_shares(self) -> tuple[Floats, Floats] | None:
+        return self._expansion.variance_shares() if self._expansion else None
+
+    @cached_property
+    def _expansion(self) -> Expansion | None:
+        """The same function on the law's own basis, if it is a plain polynomial: its statistics are then exact."""
+        members = [member for blend in self.outputs if isinstance(blend, Blend) for member in blend.members]
+        plain = [member for member in members if isinstance(member, Sparse) and member.is_polynomial]
+        terms = {term for member in plain for term in member.terms}
+        if (
+            len(plain) < len(members)
+            or sum(np.prod([j + 1 for _, j in term]) for term in terms) > 20 * _MOST_EXACT_TERMS
+        ):
+            return None
+        below = {(0,) * self.law.dimension}
+        for term in terms:
+            below.update(itertools.product(*(range(dict(term).get(i, 0) + 1) for i in range(self.law.dimension))))
+        if len(below) > _MOST_EXACT_TERMS:
+            return None
+        try:
+            basis = ProductBasis.of(self.law, graded(np.array(list(below))))
+        except StudyError:  # a heavy tail
+            return None
+        x = self.law.from_normal(1.5 * draw("sobol", 3 * len(basis) + 32, self.law.dimension, seed=0))
+        matrix, values = basis(x), self.predict(x)
+        lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+        coefficients, _, rank, _ = np.linalg.lstsq(matrix / lengths, (values - values[0]) / lengths, rcond=1e-9)
+        coefficients[0] += values[0]
+        return Expansion(self.law, basis, Fit(coefficients)) if rank == len(basis) else None
