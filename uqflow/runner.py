@@ -6,8 +6,7 @@ from contextlib import closing, nullcontext
 from pathlib import Path
 
 from .analysis.caveats import caveats
-from .analysis.of_sample import summarise_sample
-from .analysis.of_surrogate import summarise_surrogate
+from .analysis.of_finding import summarise
 from .errors import CampaignError, within
 from .execution import failures
 from .execution.bench import Bench
@@ -91,15 +90,9 @@ def _tell_of_changes(store: Store, study: str, fingerprint: Fingerprint, observe
 
 def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign: Campaign) -> Result:
     problem, law = study._problem, study._problem.law
-    if finding.surrogate is None:
-        summary = summarise_sample(finding.values, outputs, problem.limit_states)
-    else:
-        own = finding.space.law if finding.space else law
-        summary = summarise_surrogate(
-            finding.surrogate, own, finding.values, outputs, problem.limit_states, problem.seed
-        )
-        if not law.independent:  # the indices would be those of the coordinates
-            summary = dataclasses.replace(summary, sobol_first=None, sobol_total=None)
+    summary = summarise(
+        finding.values, finding.surrogate, finding.space, law, outputs, problem.limit_states, problem.seed
+    )
     warnings = [
         *study._warnings,
         *law.caveats(),
