@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -207,3 +207,45 @@ FURTHER = {
     "13 bars, largest stress": truss("thirteen-bar-truss", lambda _, stresses: np.abs(stresses).max(axis=1), 150),
 }
 """More from the literature, rough ones among them, as a guard against tuning to the first."""
+
+
+class Rare(NamedTuple):
+    case: Case
+    limit_state: dict[str, Any]
+    probability: float
+
+
+_VARIANT = {
+    **{name: law("lognormal", 2.1e11, 2.1e10) for name in ("E1", "E2")},
+    **{"A1": law("lognormal", 2e-3, 2e-4), "A2": law("lognormal", 1e-3, 1e-4)},
+    **{f"P{i}": law("gumbel", 5e4, 7.5e3) for i in range(1, 7)},
+}
+_MODULI = ["E1"] * 11 + ["E2"] * 12
+
+RARE = {
+    "23 bars, a modulus per group": Rare(
+        truss("twenty-three-bar-truss", sag(4), 50, inputs=_VARIANT, modulus=_MODULI), {"above": 0.12}, 1.51e-3
+    ),
+    "10 bars, deflection": Rare(TABLE["10 bars"], {"above": 1.7}, 1.148e-2),
+    "10 bars, stress": Rare(
+        truss("ten-bar-truss", lambda _, stresses: abs(stresses[:, 0]), 100), {"above": 10800}, 7.21e-4
+    ),
+    "13 bars, largest stress": Rare(FURTHER["13 bars, largest stress"], {"above": 20000}, 2.72e-3),
+    "four branches": Rare(alike(2, NORMAL, four_branch, 126), {"below": 0}, 4.46e-3),
+    "multimodal": Rare(
+        Case(
+            {"a": law("normal", 1.5, 1), "b": law("normal", 2.5, 1)},
+            lambda a, b: (a**2 + 4) * (b - 1) / 20 - np.sin(2.5 * a) - 2,
+            60,
+        ),
+        {"above": 1},
+        2.60422e-3,
+    ),
+    # The sum is normal with variance 6, and the sine only bends the function away from its boundary.
+    "bent plane at 1e-7": Rare(
+        alike(6, NORMAL, lambda x: (x.sum(axis=0) / np.sqrt(6) - 5.1993376) * (2 + np.sin(x[0] - x[1] / 2)), 150),
+        {"above": 0},
+        1e-7,
+    ),
+}
+"""Probabilities: published, exact, or from large samples of the model."""

@@ -62,22 +62,24 @@ def in_order(states: LimitStates) -> list[str]:
         raise StudyError(f"contains itself ({' > '.join(circle)}); remove one of these members", circle[0]) from None
 
 
-def margins(
-    states: LimitStates, outputs: Sequence[str], values: Floats, scales: Floats | None = None
-) -> dict[str, Floats]:
-    """Every limit state's margins `(n,)` at values `(n, m)`.
+def simple(states: LimitStates) -> dict[str, LimitState]:
+    """Those that are not systems."""
+    return {name: state for name, state in states.items() if isinstance(state, LimitState)}
 
-    They are in units of the outputs' `scales`, so that a system's members can be compared.
-    """
-    found: dict[str, Floats] = {}
-    for name in in_order(states):
-        state = states[name]
-        if isinstance(state, System):
-            found[name] = (np.min if state.any else np.max)([found[member] for member in state.members], axis=0)
-        else:
-            column = outputs.index(state.output)
-            found[name] = state.margin(values[:, column]) / (1 if scales is None else scales[column])
-    return {name: found[name] for name in states}
+
+def joined(states: LimitStates, name: str, parts: Floats) -> Floats:
+    """One limit state's margins `(n,)`, from those of all the simple ones `(states, n)`."""
+    found = dict(zip(simple(states), parts, strict=True))
+    for other in in_order(states):
+        if isinstance(state := states[other], System):
+            found[other] = (np.min if state.any else np.max)([found[member] for member in state.members], axis=0)
+    return found[name]
+
+
+def margins(states: LimitStates, outputs: Sequence[str], values: Floats) -> dict[str, Floats]:
+    """Every limit state's margins `(n,)` at values `(n, m)`."""
+    parts = np.array([state.margin(values[:, outputs.index(state.output)]) for state in simple(states).values()])
+    return {name: joined(states, name, parts) for name in states}
 
 
 def needed_by(name: str, states: LimitStates) -> LimitStates:

@@ -89,7 +89,7 @@ def likely_to_run(axes: Axes, x: Floats, succeeded: Mask) -> Callable[[Floats], 
     """A test for points outside the regions where runs fail. Failures at random leave no such region."""
     if np.sum(~succeeded) < 2:
         return lambda points: np.ones(len(points), bool)
-    failed, dimension = 1.0 - succeeded, x.shape[1]
+    failed, dimension = np.where(succeeded, 0.0, 1.0), x.shape[1]
     kernel = Radial(np.empty((0, dimension)), np.full(dimension, 0.5), rough=True)
     rows = slice(-400, None) if np.ptp(failed[-400:]) else slice(None)
     fit = Dense(

@@ -50,7 +50,7 @@ class Blend:
         size = np.sqrt(np.linalg.norm(weights @ errors) * (weights @ judged))
         deviations = predictions[kept] - weights[kept] @ predictions[kept]
         size = max(size, np.sqrt(weights[kept] @ np.mean(deviations**2, axis=1)) / typical)
-        return cls([candidates[k] for k in kept], weights[kept], guide, float(size), float(size * typical))
+        return cls([candidates[k] for k in kept.tolist()], weights[kept], guide, float(size), float(size * typical))
 
     def predict(self, x: Floats) -> Floats:
         return self.weights @ np.array([member.predict(x) for member in self.members])

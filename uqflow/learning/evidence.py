@@ -1,7 +1,7 @@
 """Choosing a kernel's parameters, the inputs' powers and the output's transform by marginal likelihood."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -114,7 +114,7 @@ def learn(
         cost = ((count - 1) * np.log(energy) + solved.log_determinant + np.sum(((p - mean) / std) ** 2)) / 2
         return float(cost), gradient + (p - mean) / std**2
 
-    best = [np.inf, np.clip(start, lower, upper)]
+    best: list[Any] = [np.inf, np.clip(start, lower, upper)]
     # The optimiser does best where a unit step means about as much in every parameter.
     unit = np.where(std < 1.2, 0.25, 1.0)
     unit[size + 1 : size + 3] = 0.25

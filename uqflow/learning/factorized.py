@@ -27,7 +27,7 @@ class Factorized(Member):
         for order in range(1, highest + 1):
             factors = np.pad(factors, ((0, 0), (0, order + 1 - factors.shape[1])))
             offset, factors, errors = _refine(table[:, : order + 1], z, offset, factors)
-            score = errors @ errors
+            score = float(errors @ errors)
             misses = 0 if score < 0.7 * best else misses + 1
             if order == 1 or score < best:
                 best, self._offset, self._factors, self.held_out = score, offset, factors, errors * self._warp.unit

@@ -43,7 +43,7 @@ class Auto(Method):
         budget = self.max_runs or int(np.clip(20 * law.dimension, 200, 2000))
         plan = self._plan_key(problem)
         batches = first_batches(problem)
-        z, values = np.empty((0, law.dimension)), []
+        z, values = np.empty((0, law.dimension)), list[Floats]()
         history: list[Verdict] = []
         previous = None
         while True:

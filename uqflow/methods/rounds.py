@@ -153,10 +153,11 @@ class Round:
         how far they fell from the previous surrogate shows by how much such estimates flatter.
         """
         count = len(self._fits)
-        new = np.flatnonzero(self.responses.succeeded[len(self.previous._z) :]) if self.previous else []
-        if not self.previous or not len(new):
+        rows = np.flatnonzero(self.responses.succeeded)
+        rows = rows[rows >= len(self.previous._z)] if self.previous else rows
+        if not self.previous or not len(rows):
             return [1.0] * count, [1.5] * count
-        rows, earlier = len(self.previous._z) + new, self.previous.verdict
+        earlier = self.previous.verdict
         x, surprises, factors = self._law.from_normal(self._z[rows]), [], []
         for j, (old, fit) in enumerate(zip(self.previous._fits, self._fits, strict=True)):
             surprise = factor = 1.0
@@ -183,7 +184,7 @@ class Round:
     @property
     def _exhausted(self) -> bool:
         """Whether the law has few points, and they have been run over and over."""
-        return 3 * len(self._data[0]) < np.sum(self.responses.succeeded)
+        return 3 * len(self._data[0]) < int(np.sum(self.responses.succeeded))
 
     @cached_property
     def _fits(self) -> list[Blend | float]:
@@ -198,14 +199,17 @@ class Round:
     @cached_property
     def _spreads(self) -> Floats:
         """As the result measures them: never above the runs' own, which overfitting cannot inflate."""
-        spreads = np.minimum(self.surrogate.predict(self._probe).std(axis=0), self._data[1].std(axis=0))
+        spreads = np.minimum(self._typical.std(axis=0), self._data[1].std(axis=0))
         return np.where(spreads > 0, spreads, np.maximum(self.surrogate.rms_error, 1e-300))
+
+    @cached_property
+    def _typical(self) -> Floats:
+        return self.surrogate.predict(self._probe)
 
     @cached_property
     def _boundaries(self) -> list[Boundary]:
         states, outputs = every(self._problem.limit_states), self.responses.outputs
-        scales = np.where(self._spreads > 1e-300, self._spreads, 1)
-        return [examine(self.surrogate, outputs, states, name, scales, self._seed) for name in sorted(states)]
+        return [examine(self.surrogate, outputs, states, name, self._typical, self._seed) for name in sorted(states)]
 
     @cached_property
     def _axes(self) -> Axes:
