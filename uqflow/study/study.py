@@ -68,7 +68,7 @@ class Study:
         """The study in a TOML file."""
         folder = Path(path).parent
         with within(file=str(path)):
-            study = cls(**bind(_tables, _read_toml(Path(path)), folder), folder=folder)
+            study = cls(**bind(_tables, read_toml(Path(path)), folder), folder=folder)
         study._file = str(path)
         return study
 
@@ -91,12 +91,12 @@ def _tables(
     return locals()
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, kind: str = "study file") -> dict[str, Any]:
     try:
-        require(path.stat().st_size <= _MAX_BYTES, "is above the 16 MiB allowed for a study file; is it one?")
+        require(path.stat().st_size <= _MAX_BYTES, f"is above the 16 MiB allowed for a {kind}; is it one?")
         text = decode_text(path.read_bytes())
     except OSError as error:
-        raise StudyError(f"cannot be read: {error.strerror}; give the path of a study file") from None
+        raise StudyError(f"cannot be read: {error.strerror}; give the path of a {kind}") from None
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
