@@ -14,6 +14,8 @@ from .arrays import Floats, chunks
 from .execution.progress import Tally
 from .methods.protocol import Finding
 
+_INDICES = ("sobol_first", "sobol_total", "shapley", "structural", "correlative")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -85,7 +87,7 @@ class Result:
         return f"<Result of {self._method} for {', '.join(self._outputs)}: {self._finding.status}>"
 
     def _output(self, column: int) -> dict[str, Any]:
-        summary, moments = self._summary, self._summary.moments
+        summary, moments, left_out = self._summary, self._summary.moments, self._summary.sensitivity.left_out
         return {
             "mean": _number(moments.mean[column]),
             "std": _number(moments.std[column]),
@@ -95,17 +97,19 @@ class Result:
             "intervals": {
                 "mean": _interval(summary.mean_interval[:, column]),
                 "std": _interval(summary.std_interval[:, column]),
+                **{key: self._by_input(key, "interval", column) for key in _INDICES},
             },
             "quantiles": {f"{q:g}": _number(v) for q, v in zip(QUANTILES, summary.quantiles[:, column], strict=True)},
-            "sobol_first": self._by_input(summary.sobol_first, column),
-            "sobol_total": self._by_input(summary.sobol_total, column),
-            "shapley": None,
+            **{key: self._by_input(key, "value", column) for key in _INDICES},
+            "anova_left_out": None if left_out is None else _number(left_out[column]),
         }
 
-    def _by_input(self, shares: Floats | None, column: int) -> dict[str, float] | None:
-        if shares is None or not np.isfinite(shares[:, column]).all():
+    def _by_input(self, key: str, part: str, column: int) -> dict[str, Any] | None:
+        """The `value` or the `interval` of an index."""
+        index = self._summary.sensitivity.indices.get(key)
+        if index is None or not np.isfinite(figures := getattr(index, part)[..., column]).all():
             return None
-        by_name = dict(zip(self._names, shares[:, column].tolist(), strict=True))
+        by_name = dict(zip(self._names, figures.T.tolist(), strict=True))
         return {name: by_name[name] for name in self._columns}
 
 

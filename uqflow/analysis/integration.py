@@ -12,6 +12,7 @@ from .summary import Moments
 
 _REPLICATES = 8
 _RULE_SIZE = 2**18
+_SAMPLE_WORK, _RULE_WORK = 7e5, 3e5  # microseconds
 
 
 class Resample(NamedTuple):
@@ -23,7 +24,8 @@ class Resample(NamedTuple):
     @classmethod
     def draw(cls, surrogate: Surrogate, law: JointLaw, seed: int) -> "Resample":
         width = max(law.dimension, len(surrogate.rms_error))
-        size = 2 ** int(np.clip(21 - np.log2(width), 10, 16))  # so that memory is bounded
+        affordable = min(2**21 / width, _SAMPLE_WORK / (_REPLICATES * surrogate.cost))  # in memory and in time
+        size = 2 ** int(np.clip(np.log2(affordable), 10, 16))
         sets = (next(sobol_stream(law.dimension, size, seed, stream)) for stream in range(_REPLICATES))
         x = np.vstack([law.from_normal(z) for z in sets])
         return cls(x, surrogate.predict(x))
@@ -49,7 +51,7 @@ def _by_sampling(values: Floats) -> tuple[Moments, Floats]:
 
 def _by_quadrature(surrogate: Surrogate, law: JointLaw) -> list[tuple[Moments, Floats]]:
     """On the finest tensor rule that is affordable, judged by a coarser one. Only for few inputs."""
-    size = min(_RULE_SIZE, 2**24 // len(surrogate.rms_error))
+    size = min(_RULE_SIZE, 2**24 // len(surrogate.rms_error), _RULE_WORK / surrogate.cost)
     points = max((n for n in range(5, 49) if law.rule_size(n) <= size), default=None)
     if points is None:
         return []

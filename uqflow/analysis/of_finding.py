@@ -1,6 +1,5 @@
 """Statistics of whatever a method ends with."""
 
-import dataclasses
 from collections.abc import Sequence
 
 from ..arrays import Floats
@@ -25,5 +24,4 @@ def summarise(
     """`law` is that of the physical inputs, and `space` the surrogate's coordinates if they are others."""
     if surrogate is None:
         return summarise_sample(values, outputs, limit_states)
-    summary = summarise_surrogate(surrogate, space.law if space else law, values, outputs, limit_states, seed)
-    return summary if law.independent else dataclasses.replace(summary, sobol_first=None, sobol_total=None)
+    return summarise_surrogate(surrogate, space.law if space else law, values, outputs, limit_states, seed, space)

@@ -7,9 +7,12 @@ import numpy as np
 from ..arrays import Floats
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
+from ..inputs.space import Space
 from .integration import Resample, integrate
 from .limit_states import LimitStates, every
 from .reliability import failure_probabilities
+from .sensitivity import sensitivity
+from .subject import Subject
 from .summary import QUANTILES, Z95, Summary
 
 
@@ -20,8 +23,9 @@ def summarise_surrogate(
     outputs: Sequence[str],
     limit_states: LimitStates,
     seed: int,
+    space: Space | None = None,
 ) -> Summary:
-    """Summarise a surrogate of the `observed` values.
+    """Summarise a surrogate of the `observed` values. `law` is that of its coordinates, which are those of `space`.
 
     The intervals join three errors: the fit's, the truncation's and the integration's.
     """
@@ -34,8 +38,8 @@ def summarise_surrogate(
     standard = (values - mean) / np.where(std > 0, std, 1)
     sides = np.array([[-1], [1]])
     round_off = 1e-14 * (np.abs(mean) + std) * (std > 0)
-    mean_error = np.hypot(mean_error, surrogate.standard_error(x, np.ones_like(values) / len(x))) + round_off
-    std_error = np.hypot(std_error, surrogate.standard_error(x, standard / len(x))) + round_off
+    mean_leak, std_leak = (surrogate.standard_error(x, along / len(x)) for along in (np.ones_like(values), standard))
+    mean_error, std_error = np.hypot(mean_error, mean_leak) + round_off, np.hypot(std_error, std_leak) + round_off
     # To second order, what the basis misses adds variance, and what the fit invents adds a false one.
     std_interval = np.sqrt(((std + sides * Z95 * std_error).clip(0) ** 2 + sides * rms**2).clip(0))
 
@@ -43,7 +47,7 @@ def summarise_surrogate(
     spread = np.minimum(std, np.nanstd(observed, axis=0))
     with np.errstate(divide="ignore", invalid="ignore"):
         error = np.where(rms == 0, 0, rms / spread)
-    first, total = surrogate.variance_shares() or (None, None)
+        leak = np.where(rms == 0, 0, np.hypot(mean_leak, std_leak) / np.sqrt(2) / std)
     return Summary(
         moments,
         mean + sides * Z95 * mean_error,
@@ -51,7 +55,6 @@ def summarise_surrogate(
         np.quantile(resample.values, QUANTILES, axis=0),
         failure_probabilities(surrogate, law, resample, outputs, every(limit_states), seed),
         error,
-        first,
-        total,
+        sensitivity(Subject(surrogate, law, moments, seed), space, error, leak),
         law,
     )

@@ -1,7 +1,7 @@
 """The statistics that every method ends with. NaN stands for what cannot be given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..errors import require
 from ..inputs.joint import JointLaw
+from .indices import Sensitivity
 from .weighted import Way
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
@@ -89,8 +90,6 @@ class Summary:
     probabilities: Mapping[str, Probability]
     error: Floats | None = None
     """The surrogate's root-mean-square error over the standard deviation."""
-    sobol_first: Floats | None = None
-    """`(d, m)`"""
-    sobol_total: Floats | None = None
+    sensitivity: Sensitivity = field(default_factory=Sensitivity)
     law: JointLaw | None = None
     """Of the coordinates that the surrogate takes."""

@@ -35,6 +35,11 @@ class Surrogate(ABC):
     def standard_error(self, x: Floats, weights: Floats) -> Floats:
         """How much `(weights * predict(x)).sum(axis=0)` would vary with another choice of runs."""
 
+    @property
+    def cost(self) -> float:
+        """Rough microseconds a point, which sets sample sizes. It must follow from the fit, never from a clock."""
+        return 0.5
+
     def integrals(self) -> Integrals | None:
         """The first two moments, where they follow from the coefficients."""
         return None

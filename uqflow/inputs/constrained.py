@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import betainc, betaincinv, ndtr, ndtri
 
 from ..arrays import Floats
 from ..designs.quadrature import Rule, tensor
@@ -20,15 +21,19 @@ class _Shares(Group):
     def _shares(self) -> list[Marginal]: ...
 
     @abstractmethod
-    def _place(self, shares: Floats) -> Floats: ...
+    def place(self, shares: Floats) -> Floats: ...
+
+    @abstractmethod
+    def shares_at(self, z: Floats) -> Floats:
+        """The shares at standard normal points, without the cost of building their laws."""
 
     def from_normal(self, z: Floats) -> Floats:
-        return self._place(np.column_stack([law.from_normal(z[:, i]) for i, law in enumerate(self._shares)]))
+        return self.place(np.column_stack([law.from_normal(z[:, i]) for i, law in enumerate(self._shares)]))
 
     def rule(self, points: int) -> Rule:
         """Gauss-Jacobi rules in the shares, exact for polynomials in the inputs."""
         shares, weights = tensor([law.rule(points) for law in self._shares])
-        return Rule(self._place(shares), weights)
+        return Rule(self.place(shares), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +55,18 @@ class Dirichlet(_Shares):
     def _shares(self) -> list[Marginal]:
         return [families.beta(self.alpha[i], sum(self.alpha[i + 1 :])) for i in range(self.size)]
 
-    def _place(self, shares: Floats) -> Floats:
+    def place(self, shares: Floats) -> Floats:
         return shares * _room_left(1 - shares)
+
+    def shares_at(self, z: Floats) -> Floats:
+        return betaincinv(*self._shapes, ndtr(z))
+
+    def to_normal(self, x: Floats) -> Floats:
+        return _normal_at(*self._shapes, x / (1 - np.cumsum(x, axis=1) + x).clip(1e-300))
+
+    @property
+    def _shapes(self) -> tuple[Floats, Floats]:
+        return np.array(self.alpha[:-1]), np.cumsum(self.alpha[:0:-1])[::-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +89,28 @@ class Gegenbauer(_Shares):
 
     @cached_property
     def _shares(self) -> list[Marginal]:
-        shapes = (self.mu + (self.size - i) / 2 for i in range(self.size))
-        return [families.beta(shape, shape, lower=-1.0, upper=1.0) for shape in shapes]
+        return [families.beta(shape, shape, lower=-1.0, upper=1.0) for shape in self._shapes.tolist()]
 
-    def _place(self, shares: Floats) -> Floats:
+    def place(self, shares: Floats) -> Floats:
         return np.array(self.centre) + self.radius * shares * np.sqrt(_room_left(1 - shares**2))
+
+    def shares_at(self, z: Floats) -> Floats:
+        return 2 * betaincinv(self._shapes, self._shapes, ndtr(z)) - 1
+
+    def to_normal(self, x: Floats) -> Floats:
+        unit = (x - self.centre) / self.radius
+        shares = unit / np.sqrt((1 - np.cumsum(unit**2, axis=1) + unit**2).clip(1e-300))
+        return _normal_at(self._shapes, self._shapes, (1 + shares) / 2)
+
+    @property
+    def _shapes(self) -> Floats:
+        return self.mu + np.arange(self.size, 0, -1) / 2
+
+
+def _normal_at(alpha: Floats, beta: Floats, shares: Floats) -> Floats:
+    """The standard normal points of beta-distributed shares: NaN outside the support, and finite on its edge."""
+    z = ndtri(betainc(alpha, beta, shares.clip(0, 1))).clip(-8, 8)
+    return np.where(np.any(np.abs(shares - 0.5) > 0.5 + 1e-6, axis=1, keepdims=True), np.nan, z)
 
 
 def _room_left(factors: Floats) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..designs.quadrature import Rule
 from .group import Group
 
@@ -22,8 +22,12 @@ class Measured(Group):
         return int(self.rows.shape[1])
 
     def from_normal(self, z: Floats) -> Floats:
+        return self._ordered[self.picks(z)]
+
+    def picks(self, z: Floats) -> Ints:
+        """Which rows standard normal points stand for."""
         count = len(self.rows)
-        return self._ordered[np.minimum((ndtr(z[:, 0]) * count).astype(np.intp), count - 1)]
+        return np.minimum((ndtr(z[:, 0]) * count).astype(np.intp), count - 1)
 
     def rule(self, points: int) -> Rule:
         return Rule.equal(self._ordered)

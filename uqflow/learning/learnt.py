@@ -17,6 +17,7 @@ from ..expansions.indices import graded
 from ..expansions.surrogate import Integrals, Surrogate
 from ..inputs.joint import JointLaw
 from .blend import Blend
+from .dense import Dense
 from .sparse import Sparse
 
 _RUNS_PER_PATCH = 3.0
@@ -37,6 +38,12 @@ class Learnt(Surrogate):
     @property
     def rms_error(self) -> Floats:
         return np.array([0.0 if isinstance(blend, float) else blend.rms_error for blend in self.outputs])
+
+    @property
+    def cost(self) -> float:
+        members = [member for blend in self.outputs if isinstance(blend, Blend) for member in blend.members]
+        dense = sum(isinstance(member, Dense) for member in members)
+        return max(0.5, (self.law.dimension + 2) * (0.06 * len(members) + 0.001 * self.runs * dense))
 
     def local_error(self, x: Floats) -> Floats:
         return np.column_stack([np.zeros(len(x)) if isinstance(b, float) else b.local_error(x) for b in self.outputs])

@@ -7,6 +7,10 @@ from typing import Any
 from .text import printable
 
 _MOST_INPUTS = 12
+_READING_SHAPLEY = (
+    "Shapley effects are shares of the variance that sum to 1. Inputs that interact or depend on each other "
+    "split what they explain together, so even one that the model ignores can have a share."
+)
 
 
 def format_result(result: Mapping[str, Any]) -> str:
@@ -18,6 +22,8 @@ def format_result(result: Mapping[str, Any]) -> str:
         f"{runs['used']} runs used; {runs['executed']} executed, {runs['cached']} cached, {runs['failed']} failed",
     ]
     blocks = [head, *(_output(name, output) for name, output in result["outputs"].items())]
+    if any(output["shapley"] and not output["sobol_total"] for output in result["outputs"].values()):
+        blocks.append(textwrap.wrap(_READING_SHAPLEY, 100))
     if result["limit_states"]:
         rows = [
             [
@@ -60,13 +66,20 @@ def _output(name: str, output: Mapping[str, Any]) -> list[str]:
 
 
 def _sensitivities(output: Mapping[str, Any]) -> Iterator[list[str]]:
-    first, total = output["sobol_first"], output["sobol_total"]
-    if total and len(total) > 1:
-        yield ["  Sobol indices", "first", "total"]
-        for name in sorted(total, key=total.get, reverse=True)[:_MOST_INPUTS]:
+    first, total, shapley = output["sobol_first"], output["sobol_total"], output["shapley"]
+    ranked = total or shapley or {}
+    if len(ranked) < 2:
+        return
+    yield ["  Sobol indices", "first", "total"] if total else ["  Shapley effects", "share", "95% interval"]
+    intervals = output["intervals"]["shapley"]
+    for name in sorted(ranked, key=ranked.__getitem__, reverse=True)[:_MOST_INPUTS]:
+        if total:
             yield [f"    {name}", f"{first[name]:.3f}", f"{total[name]:.3f}"]
-        if len(total) > _MOST_INPUTS:
-            yield [f"    and {len(total) - _MOST_INPUTS} lesser inputs: see --json"]
+        else:
+            span = " to ".join(f"{end:.3f}" for end in intervals[name]) if intervals else "unknown"
+            yield [f"    {name}", f"{shapley[name]:.3f}", span]
+    if len(ranked) > _MOST_INPUTS:
+        yield [f"    and {len(ranked) - _MOST_INPUTS} lesser inputs: see --json"]
 
 
 def _align(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -1,0 +1,44 @@
+"""Sensitivity indices, and how far they may lie from the model's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+
+REPLICATES = 8
+
+
+class Estimate(NamedTuple):
+    """Figures of a surrogate, and their standard errors from integration alone."""
+
+    value: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, value: Floats, replicates: Floats) -> "Estimate":
+        # 1.2 is the ratio of Student's 95% quantile to the normal one, for so few replicates.
+        return cls(value, 1.2 * np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates)))
+
+    def or_better(self, other: "Estimate") -> "Estimate":
+        """For each output, which is the last axis, the one with the smaller errors."""
+        mine, theirs = (np.sum(e.error.reshape(-1, e.error.shape[-1]) ** 2, axis=0) for e in (self, other))
+        better = (theirs < mine) | np.isnan(mine)
+        return Estimate(np.where(better, other.value, self.value), np.where(better, other.error, self.error))
+
+
+class Index(NamedTuple):
+    value: Floats
+    """`(d, m)`"""
+    interval: Floats
+    """`(2, d, m)`"""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    indices: Mapping[str, Index] = field(default_factory=dict)
+    """Under their keys in the result."""
+    left_out: Floats | None = None
+    """The share `(m,)` of the surrogate's variance that the generalized ANOVA's components miss."""

@@ -1,0 +1,126 @@
+"""Redrawing some of a group's inputs given the others."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, stats
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Floats, Ints
+from .constrained import Dirichlet, Gegenbauer
+from .copula import GaussianCopula
+from .group import Group
+from .measured import Measured
+
+_REACH, _CELLS = 7.0, 2**12
+
+
+class Conditionals(ABC):
+    cost: float
+    """Rough microseconds a point."""
+
+    @abstractmethod
+    def chain(self, order: Ints, z: Floats, fresh: Floats) -> Floats:
+        """Points `(size + 1, n, size)` from two standard normal samples `(n, size)`.
+
+        The last layer is a sample of the law. Layer `k` keeps its inputs `order[:k]`, and redraws the rest given those.
+        """
+
+
+def conditionals(group: Group, normal: bool, pool: int) -> Conditionals:
+    """With `normal`, points are given as `group.to_normal` would give them. For `pool`, see `Neighbours`."""
+    if isinstance(group, GaussianCopula):
+        return _Gaussian(group, normal)
+    if isinstance(group, Dirichlet | Gegenbauer):
+        return _Constrained(group, normal)
+    return Neighbours(group, normal, pool)
+
+
+def _layers(kept: Floats, fresh: Floats) -> Floats:
+    """Layer `k` takes its first `k` columns from `kept`."""
+    return np.where(np.tri(kept.shape[1] + 1, kept.shape[1], -1, dtype=bool)[:, None], kept, fresh)
+
+
+@dataclass(eq=False)
+class _Gaussian(Conditionals):
+    group: GaussianCopula
+    normal: bool
+
+    def __post_init__(self) -> None:
+        self.cost = 0.03 * self.group.size
+
+    def chain(self, order: Ints, z: Floats, fresh: Floats) -> Floats:
+        correlation = self.group.correlation
+        factor = np.linalg.cholesky(correlation[np.ix_(order, order)])[np.argsort(order)]
+        if self.normal:
+            factor = linalg.solve_triangular(np.linalg.cholesky(correlation), factor, lower=True)
+        scores = _layers(z[:, order], fresh[:, order]) @ factor.T
+        if self.normal:
+            return scores
+        position = (scores.clip(-_REACH, _REACH) + _REACH) * (_CELLS / (2 * _REACH))
+        cells = position.astype(np.intp)
+        position -= cells
+        cells += (_CELLS + 1) * np.arange(self.group.size)
+        values, steps = self._quantiles
+        return values[cells] + position * steps[cells]
+
+    @cached_property
+    def _quantiles(self) -> tuple[Floats, Floats]:
+        """Tabulated, since some laws take far longer over a quantile than a surrogate over a point."""
+        grid = np.linspace(-_REACH, _REACH, _CELLS + 1)
+        table = np.array([marginal.from_normal(grid) for marginal in self.group.marginals])
+        return table.ravel(), np.diff(table, append=table[:, -1:]).ravel()
+
+
+@dataclass(eq=False)
+class _Constrained(Conditionals):
+    group: Dirichlet | Gegenbauer
+    normal: bool
+
+    def __post_init__(self) -> None:
+        self.cost = 3 + 0.4 * self.group.size * self.normal
+
+    def chain(self, order: Ints, z: Floats, fresh: Floats) -> Floats:
+        law = self.group.subset(order.tolist())
+        assert isinstance(law, Dirichlet | Gegenbauer)
+        shares = _layers(law.shares_at(z[:, order]), law.shares_at(fresh[:, order]))
+        x = law.place(shares.reshape(-1, law.size))[:, np.argsort(order)]
+        # Where earlier inputs fill the room, round-off leaves no share to find, and any will do.
+        return (np.nan_to_num(self.group.to_normal(x)) if self.normal else x).reshape(shares.shape)
+
+
+@dataclass(eq=False)
+class Neighbours(Conditionals):
+    """For a law known by its samples alone: the rest come from the nearest of `pool` others in the inputs kept."""
+
+    group: Group
+    normal: bool
+    pool: int
+
+    def __post_init__(self) -> None:
+        self.cost = 0.002 * self.pool
+
+    def chain(self, order: Ints, z: Floats, fresh: Floats) -> Floats:
+        group, generator = self.group, np.random.default_rng(np.round(1e3 * ndtr(fresh[:, 0])).astype(np.intp))
+        # Not Sobol points, whose neighbours in some inputs shun each other in the rest.
+        if isinstance(group, Measured):
+            count = len(group.rows)
+            others = ndtri((generator.permutation(count)[: self.pool, None] + 0.5) / count)
+        else:
+            others = generator.standard_normal((self.pool, group.size))
+        x, pool = group.from_normal(z), group.from_normal(others)
+        # Ties, as in a column of few values, are broken at random.
+        distances = generator.random((len(x), len(pool)), np.float32) * np.float32(1e-9)
+        if isinstance(group, Measured):  # a row is not its own neighbour
+            distances[group.picks(z)[:, None] == group.picks(others)] = np.inf
+        layers = [fresh if self.normal else group.from_normal(fresh)]
+        for count, column in enumerate(order[:-1], 1):
+            ranks = (stats.rankdata(np.append(x[:, column], pool[:, column])) / len(pool)).astype(np.float32)
+            distances += (ranks[: len(x), None] - ranks[len(x) :]) ** 2
+            layer = (others if self.normal else pool)[distances.argmin(axis=1)]
+            if not self.normal:  # a mixed point might have no coordinates
+                layer[:, order[:count]] = x[:, order[:count]]
+            layers.append(layer)
+        return np.array([*layers, z if self.normal else x])
