@@ -27,7 +27,10 @@ def main() -> None:
 @click.option("--workers", type=click.IntRange(0, 1024), metavar="N", help="Local workers; 0 runs in this process.")
 @click.option("--store", metavar="URL", help="A SQLite file or an SQLAlchemy URL to keep the runs in.")
 @click.option("--scheduler", metavar="ADDRESS", help="A running dask scheduler to use instead of local workers.")
-def run(study: str, as_json: bool, workers: int | None, store: str | None, scheduler: str | None) -> None:
+@click.option("--profile", metavar="NAME", help="A site profile whose keys override [execution].")
+def run(
+    study: str, as_json: bool, workers: int | None, store: str | None, scheduler: str | None, profile: str | None
+) -> None:
     """Start or resume the study in the TOML file STUDY.
 
     Exit status: 0 done, 1 could not finish, 2 bad input, 130 interrupted.
@@ -35,7 +38,7 @@ def run(study: str, as_json: bool, workers: int | None, store: str | None, sched
     with _exit_statuses(), _own_stdout() as stdout:
         from . import runner  # slow, and --help does not need it
 
-        result = runner.run(study, workers=workers, store=store, scheduler=scheduler).to_dict()
+        result = runner.run(study, workers=workers, store=store, scheduler=scheduler, profile=profile).to_dict()
         click.echo(json.dumps(result, indent=2, allow_nan=False) if as_json else format_result(result), stdout)
 
 

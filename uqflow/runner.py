@@ -1,8 +1,9 @@
 """From a study to its result."""
 
 import dataclasses
+import functools
 import os
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 
 from .analysis.caveats import caveats
@@ -12,6 +13,7 @@ from .execution import failures
 from .execution.bench import Bench
 from .execution.campaign import Campaign
 from .execution.fingerprint import Fingerprint
+from .execution.notes import StoredJournal
 from .execution.progress import Observer
 from .execution.settings import Execution
 from .execution.workspace import Workspace
@@ -28,6 +30,7 @@ def run(
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
+    profile: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Result:
     """Start or resume a study, or the one in a file. The options override its `[execution]`.
@@ -36,10 +39,8 @@ def run(
     """
     if not isinstance(study, Study):
         study = Study.read(study)
-    execution = study._execution
-    if workers is not None or scheduler is not None:
-        execution = dataclasses.replace(execution, workers=workers, scheduler=scheduler)
     with within(file=study._file):
+        execution = study._execution.with_options(workers=workers, scheduler=scheduler, profile=profile)
         try:
             with ProgressBar() if progress else nullcontext(Observer()) as observer:
                 finding, outputs, campaign = _gather(study, execution, store, observer)
@@ -52,24 +53,29 @@ def _gather(
     study: Study, execution: Execution, location: str | os.PathLike[str] | None, observer: Observer
 ) -> tuple[Finding, tuple[str, ...], Campaign]:
     """Answer the method's questions until it has a finding."""
-    dialogue = study._method.ask(study._problem)
-    with within("method"):
-        points = next(dialogue)
     with within("model"):
         fingerprint = Fingerprint.of(study._adapter_name, study._adapter)
     workspace = Workspace(study._folder / ".uqflow")
-    with within("execution.store"):
-        own = execution.store or str(workspace.root / "store.sqlite")
-        store = Store(os.fspath(location), Path.cwd()) if location else Store(own, study._folder)
-    bench = Bench(study._adapter, fingerprint.model, fingerprint.reader, workspace)
     law, constants, fields = study._inputs.law, study._inputs.constants, study._inputs.fields
-    with (
-        closing(store),
-        Campaign(bench, law, constants, execution, store, observer, study._check_outputs, fields) as campaign,
-    ):
+    with ExitStack() as stack:
+
+        @functools.cache
+        def store() -> Store:
+            own = execution.store or str(workspace.root / "store.sqlite")
+            place = (os.fspath(location), Path.cwd()) if location else (own, study._folder)
+            with within("execution.store"):
+                return stack.enter_context(closing(Store(*place, observer.notice)))
+
+        journal = StoredJournal(store, fingerprint.model, constants, fields)
+        dialogue = study._method.ask(dataclasses.replace(study._problem, journal=journal))
+        with within("method"):
+            points = next(dialogue)
+        bench = Bench(study._adapter, fingerprint.model, fingerprint.reader, workspace)
+        campaign = Campaign(bench, law, constants, execution, store(), observer, study._check_outputs, fields)
+        stack.enter_context(campaign)
         # In a store that several folders share, the file's name alone does not tell studies apart.
         name = f"{study._folder.name if location or execution.store else ''}/{Path(study._file).name}"
-        _tell_of_changes(store, name, fingerprint, observer)
+        _tell_of_changes(store(), name, fingerprint, observer)
         while True:
             responses = campaign.evaluate(points)
             try:

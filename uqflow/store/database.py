@@ -1,126 +1,229 @@
 """The SQL store."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from ..arrays import chunks
-from ..errors import CampaignError, StudyError
+from ..errors import StudyError
 from . import schema
-from .run import Run
+from .connection import Database
+from .driver import Driver
+from .run import Inputs, Run
+from .schema import claims, drivers, models, notes, runs, studies
+
+_RUN = [runs.c[field.name] for field in fields(Run)]
+
+
+class News(NamedTuple):
+    """What the other drivers of a model have done, and are doing."""
+
+    runs: list[Run]
+    claimed: list[Inputs]
+    mark: int
+    """Pass it to the next call, to be told only of later runs."""
+
+
+class Totals(NamedTuple):
+    succeeded: int
+    failed: int
+    seconds: float
 
 
 class Store:
-    """Runs are only ever added, never changed or deleted.
+    """Runs and notes are only ever added, never changed or deleted.
 
-    `add` returns once they are committed, and adding a run again changes nothing. Opening a store
-    migrates it in one transaction; one from a newer uqflow is refused untouched.
+    Each method is one transaction, committed when it returns, and any thread or process may call it.
+    Opening a store migrates it in one transaction; one from a newer uqflow is refused untouched.
     """
 
-    def __init__(self, location: str, folder: Path) -> None:
+    def __init__(self, location: str, folder: Path, notice: Callable[[str], None] = lambda text: None) -> None:
         """`location` is an SQLAlchemy URL or a SQLite file. Relative paths start at `folder`."""
-        self._engine = _connect(location, folder)
-        with self._transaction() as connection:
-            self._migrate(connection)
+        self._database = Database(location, folder, notice)
+        self._write = self._database.transact
+        try:
+            if not self._database.transact(self._is_current, write=False):
+                self._write(self._migrate)
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._database.engine.dispose()
 
-    def add(self, runs: Sequence[Run]) -> None:
-        if not runs:
-            return
-        table = schema.runs
-        with self._transaction() as connection:
-            for part in chunks(len(runs), 500):
-                rows = {run.id: _to_row(run) for run in runs[part]}
-                for known in connection.scalars(sa.select(table.c.id).where(table.c.id.in_(rows))).all():
-                    del rows[known]
-                if rows:
-                    connection.execute(table.insert(), list(rows.values()))
+    def hurry(self) -> None:
+        """From now on, give up on a lost server at once."""
+        self._database.patience = 0
+
+    def add(self, new: Sequence[Run], driver: str = "") -> None:
+        """Adding a run again changes nothing."""
+        if rows := [_to_row(run) | {"driver": driver} for run in new]:
+            self._write(lambda connection: _insert_new(connection, runs, rows))
 
     def runs(self, model: str) -> list[Run]:
         """A model's runs, oldest first."""
-        table = schema.runs
-        with self._transaction() as connection:
-            rows = connection.execute(table.select().where(table.c.model == model).order_by(table.c.finished))
-            return [_from_row(row._asdict()) for row in rows]
+        return self._runs(runs.c.model == model)
+
+    def latest(self, model: str, *, failed: bool = False, limit: int | None = None) -> list[Run]:
+        """The last record of each of a model's points, oldest first. A limit keeps the newest."""
+        return self._runs(_is_latest(model), *([runs.c.outputs.is_(None)] if failed else []), limit=limit)
+
+    def named(self, prefix: str) -> list[Run]:
+        """The runs whose id starts so."""
+        return self._runs(runs.c.id.startswith(_storable(prefix), autoescape=True))
+
+    def totals(self, model: str) -> Totals:
+        """Of the last record of each point."""
+        query = sa.select(sa.func.count(), sa.func.count(runs.c.outputs), sa.func.sum(runs.c.seconds))
+        ((count, succeeded, seconds),) = self._read(query.where(_is_latest(model)))
+        return Totals(succeeded, count - succeeded, seconds or 0.0)
+
+    def note(self, model: str, key: str) -> Any:
+        rows = self._read(sa.select(notes.c.value).where(notes.c.model == model, notes.c.key == key))
+        return json.loads(rows[0].value) if rows else None
+
+    def keep_note(self, model: str, key: str, value: Any) -> Any:
+        """The first value kept under a key stands, and is returned."""
+        row = {"model": model, "key": key, "value": json.dumps(value)}
+        self._write(lambda connection: _insert_new(connection, notes, [row]))
+        return self.note(model, key)
 
     def adopt(self, study: str, model: str, parts: Mapping[str, str]) -> tuple[dict[str, str], int] | None:
         """Note the model that a study uses now. If it used another, give that one's parts and run count."""
-        studies, models, runs = schema.studies, schema.models, schema.runs
         study = _storable(study)
-        with self._transaction() as connection:
+
+        def work(connection: sa.Connection) -> tuple[dict[str, str], int] | None:
             earlier = connection.scalar(sa.select(studies.c.model).where(studies.c.name == study))
             if earlier == model:
                 return None
-            if not connection.scalar(sa.select(models.c.fingerprint).where(models.c.fingerprint == model)):
-                connection.execute(models.insert().values(fingerprint=model, parts=json.dumps(parts)))
+            _insert_new(connection, models, [{"fingerprint": model, "parts": json.dumps(parts)}])
             connection.execute(studies.delete().where(studies.c.name == study))
-            connection.execute(studies.insert().values(name=study, model=model))
+            connection.execute(studies.insert().values(name=study, model=model, progress="{}"))
             if earlier is None:
                 return None
             old_parts = connection.scalars(sa.select(models.c.parts).where(models.c.fingerprint == earlier)).one()
             count = connection.scalars(sa.select(sa.func.count()).where(runs.c.model == earlier)).one()
             return json.loads(old_parts), count
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
-        try:
-            with self._engine.begin() as connection:
-                yield connection
-        except sa.exc.DBAPIError as error:
-            raise CampaignError(
-                f"cannot use the store {self._name}: {error.orig}. Mend that and run the same command again"
-            ) from None
+        return self._write(work)
 
-    @property
-    def _name(self) -> str:
-        return self._engine.url.set(query={}).render_as_string(hide_password=True)
+    def study(self, name: str) -> tuple[str, dict[str, Any]] | None:
+        """The model that a study last used, and the progress that it last told of."""
+        rows = self._read(sa.select(studies.c.model, studies.c.progress).where(studies.c.name == _storable(name)))
+        return (rows[0].model, json.loads(rows[0].progress)) if rows else None
 
-    def _migrate(self, connection: sa.Connection) -> None:
+    def renew(self, driver: Driver, progress: Mapping[str, Any], *, leaving: bool = False) -> None:
+        """Renew a driver's lease, or end it, and note how far its study has come."""
+
+        def work(connection: sa.Connection) -> None:
+            self._hear(connection, driver, leaving)
+            own = studies.c.name == _storable(driver.study), studies.c.model == driver.model
+            connection.execute(studies.update().where(*own).values(progress=json.dumps(progress)))
+
+        self._write(work)
+
+    def exchange(
+        self, driver: Driver, mark: int, claim: Mapping[str, Sequence[Inputs]], release: Collection[str]
+    ) -> News:
+        """Claim and release the points of tasks. The claims in the news came first, and so prevail."""
+        rows = [{"task": task, "driver": driver.id, "inputs": json.dumps(points)} for task, points in claim.items()]
+        later = runs.c.model == driver.model, runs.c.number > mark
+        others = sa.select(drivers.c.id).where(drivers.c.model == driver.model, drivers.c.id != driver.id)
+
+        def work(connection: sa.Connection) -> tuple[Sequence[Any], Sequence[str], int | None]:
+            if release:
+                connection.execute(claims.delete().where(claims.c.task.in_(release)))
+            if rows:
+                self._hear(connection, driver)
+                _insert_new(connection, claims, rows)
+            new = sa.select(*_RUN).where(*later, runs.c.driver != driver.id).order_by(runs.c.number)
+            return (
+                connection.execute(new).all(),
+                connection.scalars(sa.select(claims.c.inputs).where(claims.c.driver.in_(others))).all(),
+                connection.scalar(sa.select(sa.func.max(runs.c.number)).where(*later)),
+            )
+
+        found, claimed, last = self._write(work)
+        return News(list(map(_from_row, found)), [p for text in claimed for p in json.loads(text)], last or mark)
+
+    def drivers(self, model: str) -> list[Driver]:
+        def work(connection: sa.Connection) -> list[Driver]:
+            rows = connection.execute(drivers.select().where(drivers.c.model == model)).all()
+            now = self._database.now(connection)
+            return [Driver(**json.loads(row.details) | {"silence": now - row.heard}) for row in rows]
+
+        return self._database.transact(work, write=False)
+
+    def claimed(self, driver: str) -> int:
+        """How many points a driver has under way."""
+        rows = self._read(sa.select(claims.c.inputs).where(claims.c.driver == driver))
+        return sum(len(json.loads(row.inputs)) for row in rows)
+
+    def dismiss(self, driver: str) -> None:
+        """Forget a driver and free its claims."""
+
+        def work(connection: sa.Connection) -> None:
+            connection.execute(claims.delete().where(claims.c.driver == driver))
+            connection.execute(drivers.delete().where(drivers.c.id == driver))
+
+        self._write(work)
+
+    def _hear(self, connection: sa.Connection, driver: Driver, leaving: bool = False) -> None:
+        heard = 0.0 if leaving else self._database.now(connection)
+        if not connection.execute(drivers.update().where(drivers.c.id == driver.id).values(heard=heard)).rowcount:
+            details = json.dumps(vars(driver))
+            connection.execute(drivers.insert().values(id=driver.id, model=driver.model, details=details, heard=heard))
+
+    def _runs(self, *conditions: sa.ColumnElement[bool], limit: int | None = None) -> list[Run]:
+        query = sa.select(*_RUN).where(*conditions).order_by(runs.c.number.desc()).limit(limit)
+        return [_from_row(row) for row in reversed(self._read(query))]
+
+    def _read(self, query: sa.Executable) -> Sequence[Any]:
+        return self._database.transact(lambda connection: connection.execute(query).all(), write=False)
+
+    def _is_current(self, connection: sa.Connection) -> bool:
         version = "0"
         if sa.inspect(connection).has_table("alembic_version"):
             version = connection.scalar(sa.text("SELECT version_num FROM alembic_version")) or "0"
-        if version == str(schema.VERSION):
-            return
         if not version.isdecimal() or int(version) > schema.VERSION:
             raise StudyError(
-                f"{self._name} has format {version}, and this uqflow reads up to {schema.VERSION}; "
+                f"{self._database.name} has format {version}, and this uqflow reads up to {schema.VERSION}; "
                 "upgrade uqflow, or name another store"
             )
-        from alembic import command, config  # slow to import, and seldom needed
+        return int(version) == schema.VERSION
 
-        settings = config.Config(attributes={"connection": connection})
-        settings.set_main_option("script_location", "uqflow.store:migrations")
-        command.upgrade(settings, "head")
+    def _migrate(self, connection: sa.Connection) -> None:
+        if self._is_current(connection):  # another driver had its turn first
+            return
+        if not sa.inspect(connection).has_table("alembic_version"):
+            schema.metadata.create_all(connection, checkfirst=False)
+            version = sa.Table(
+                "alembic_version", sa.MetaData(), sa.Column("version_num", sa.String(32), primary_key=True)
+            )
+            version.create(connection)
+            connection.execute(version.insert().values(version_num=str(schema.VERSION)))
+            return
+        upgrade(connection)
 
 
-def _connect(location: str, folder: Path) -> sa.Engine:
-    try:
-        url = sa.make_url(location) if "://" in location else sa.URL.create("sqlite", database=location)
-        if url.get_backend_name() != "sqlite":
-            return sa.create_engine(url, pool_pre_ping=True)
-        if url.database in (None, "", ":memory:"):
-            raise StudyError("a store in memory would lose its runs; name a file")
-        path = folder / Path(url.database or "").expanduser()
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except StudyError:
-        raise
-    except ImportError as error:
-        raise StudyError(f"this database needs the package {error.name}; install it") from None
-    except OSError as error:
-        raise StudyError(f"cannot create {error.filename}: {error.strerror}; name another place") from None
-    except (sa.exc.ArgumentError, ValueError):  # not quoted: the URL may hold a password
-        raise StudyError("must be a file's path, or an SQLAlchemy URL such as sqlite:///runs.db") from None
-    # The default rollback journal stays, since a write-ahead log is unsafe on network file systems.
-    engine = sa.create_engine(url.set(database=str(path)), connect_args={"timeout": 120, "isolation_level": None})
-    # Left to itself, the driver would run a migration outside any transaction.
-    sa.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN IMMEDIATE"))
-    return engine
+def upgrade(connection: sa.Connection) -> None:
+    from alembic import command, config  # slow to import, so a new store is made without it
+
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", "uqflow.store:migrations")
+    command.upgrade(settings, "head")
+
+
+def _is_latest(model: str) -> sa.ColumnElement[bool]:
+    return runs.c.number.in_(sa.select(sa.func.max(runs.c.number)).where(runs.c.model == model).group_by(runs.c.inputs))
+
+
+def _insert_new(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    dialect = getattr(sa.dialects, connection.dialect.name)
+    connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
 
 
 def _to_row(run: Run) -> dict[str, Any]:
@@ -129,8 +232,8 @@ def _to_row(run: Run) -> dict[str, Any]:
     return row | {"inputs": json.dumps(run.inputs, allow_nan=False), "outputs": outputs}
 
 
-def _from_row(row: dict[str, Any]) -> Run:
-    return Run(**row | {"inputs": json.loads(row["inputs"]), "outputs": json.loads(row["outputs"] or "null")})
+def _from_row(row: Any) -> Run:
+    return Run(**row._asdict() | {"inputs": json.loads(row.inputs), "outputs": json.loads(row.outputs or "null")})
 
 
 def _storable(text: str) -> str:

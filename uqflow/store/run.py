@@ -1,13 +1,15 @@
 """The record of a finished run."""
 
+import os
 import time
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+Inputs = Mapping[str, float | int | str | bool | list[float]]
+
 
 def new_id() -> str:
-    return uuid.uuid4().hex
+    return os.urandom(16).hex()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +19,7 @@ class Run:
     id: str = field(default_factory=new_id)
     model: str
     """The model's fingerprint."""
-    inputs: Mapping[str, float | int | str | bool | list[float]]
+    inputs: Inputs
     outputs: Mapping[str, float] | None = None
     """None if the run failed."""
     message: str = ""

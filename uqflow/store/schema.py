@@ -22,13 +22,17 @@ studies = sa.Table(
     metadata,
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("model", sa.String(64), nullable=False),
+    sa.Column("progress", sa.Text, nullable=False),
 )
 
+# Writers take turns, so `number` is the order of the commits and a reader can ask for what is new.
 runs = sa.Table(
     "runs",
     metadata,
-    sa.Column("id", sa.String(32), primary_key=True),
-    sa.Column("model", sa.String(64), nullable=False, index=True),
+    sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+    sa.Column("id", sa.String(32), nullable=False, unique=True),
+    sa.Column("model", sa.String(64), nullable=False),
+    sa.Column("driver", sa.String(32), nullable=False),
     sa.Column("inputs", sa.Text, nullable=False),
     sa.Column("outputs", sa.Text),
     sa.Column("message", sa.Text, nullable=False),
@@ -38,4 +42,30 @@ runs = sa.Table(
     sa.Column("timeout", sa.Double),
     sa.Column("seconds", sa.Double, nullable=False),
     sa.Column("finished", sa.Double, nullable=False),
+    sa.Index("runs_of_model", "model", "number"),
+)
+
+notes = sa.Table(
+    "notes",
+    metadata,
+    sa.Column("model", sa.String(64), primary_key=True),
+    sa.Column("key", sa.String(64), primary_key=True),
+    sa.Column("value", sa.Text, nullable=False),
+)
+
+drivers = sa.Table(
+    "drivers",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("model", sa.String(64), nullable=False),
+    sa.Column("details", sa.Text, nullable=False),
+    sa.Column("heard", sa.Double, nullable=False),
+)
+
+claims = sa.Table(
+    "claims",
+    metadata,
+    sa.Column("task", sa.String(64), primary_key=True),
+    sa.Column("driver", sa.String(32), nullable=False),
+    sa.Column("inputs", sa.Text, nullable=False),
 )

@@ -1,0 +1,41 @@
+"""Keeping a SQLite file to one host where the file system's locks do not reach the others."""
+
+import socket
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import CampaignError
+from .driver import LEASE
+
+_LOCAL_LOCKS = {"nolock", "local_lock=all", "local_lock=posix", "localflock", "nobrl"}  # NFS, Lustre, SMB
+_MOUNTS = Path("/proc/self/mounts")
+
+
+def locks_are_local(path: Path) -> bool:
+    try:
+        rows = [line.split() for line in _MOUNTS.read_text(errors="replace").splitlines()]
+    except OSError:
+        return False
+    path = path.resolve()
+    above = [row for row in reversed(rows) if path.is_relative_to(row[1].replace(r"\040", " "))]
+    _, _, kind, options, *_ = max(above, key=lambda row: len(row[1]), default=[""] * 4)
+    return kind == "fuse.sshfs" or bool(_LOCAL_LOCKS.intersection(options.split(",")))
+
+
+def occupy(path: Path) -> None:
+    """Mark the file as in use by this host, unless another has just done so.
+
+    Even a reader must keep out: it would take the writer's journal for the remains of a crash, and undo it.
+    """
+    mark, here = path.with_name(f"{path.name}.host"), socket.gethostname()
+    with suppress(FileNotFoundError):
+        host = mark.read_text()
+        if host not in ("", here) and time.time() - mark.stat().st_mtime < LEASE:
+            raise CampaignError(
+                f"{path} is in use on {host}, and its file system does not lock between hosts. "
+                f"Work on {host}, wait until it has been idle for {LEASE:.0f} s, or use a PostgreSQL store"
+            )
+        if host == here:
+            return mark.touch()
+    mark.write_text(here)
