@@ -10,7 +10,7 @@ from ..designs.sampling import draw
 from ..inputs.joint import JointLaw
 from .axes import Axes
 from .dense import Dense
-from .evidence import learn
+from .evidence import Evidence, Settings
 from .kernels import Radial
 from .warps import Warp
 
@@ -92,7 +92,6 @@ def likely_to_run(axes: Axes, x: Floats, succeeded: Mask) -> Callable[[Floats], 
     failed, dimension = np.where(succeeded, 0.0, 1.0), x.shape[1]
     kernel = Radial(np.empty((0, dimension)), np.full(dimension, 0.5), rough=True)
     rows = slice(-400, None) if np.ptp(failed[-400:]) else slice(None)
-    fit = Dense(
-        axes, x, failed, learn(axes, x[rows], failed[rows], kernel, np.ones(dimension), Warp.starts(failed)[0], 40)
-    )
+    evidence = Evidence(axes, x[rows], failed[rows], Settings.first(kernel, np.ones(dimension), Warp.starts(failed)[0]))
+    fit = Dense(axes, x, failed, evidence.settings(evidence.search(40)))
     return lambda points: fit.predict(points) < max(0.2, 1.25 * failed.mean())

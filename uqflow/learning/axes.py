@@ -1,15 +1,17 @@
 """Each input raised to a power, and the orthonormal polynomials of the result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel, ndtr
+from scipy.special import ndtr
 
 from ..arrays import Floats, Mask
 from ..inputs.joint import JointLaw
 
-_Z = np.linspace(-4.5, 4.5, 96)
+_Z = np.linspace(-4.5, 4.5, 64)
 _WEIGHTS = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
+_STEP = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,29 +41,32 @@ class Axes:
         return self.signed & (self.floor < 2e-4)
 
     def at(self, powers: Floats, degree: int) -> "Features":
-        """By Stieltjes' procedure, for all the inputs at once."""
-        t = self.transform(self.nodes, powers)
-        centre = (t @ _WEIGHTS)[:, None]
-        scale = np.sqrt((t - centre) ** 2 @ _WEIGHTS)[:, None].clip(1e-300)
-        t = (t - centre) / scale
-        a, b = np.zeros((2, degree, len(t), 1))
-        earlier, current = np.zeros_like(t), np.ones_like(t)
-        for k in range(degree):
-            a[k, :, 0] = (t * current**2) @ _WEIGHTS
-            following = (t - a[k]) * current - b[k - 1] * earlier
-            norm = np.sqrt(following**2 @ _WEIGHTS)
-            b[k, :, 0] = np.where(norm > 1e-7, norm, 1e30)  # an input with few values has no more polynomials
-            earlier, current = current, following / b[k]
-        return Features(self, powers, centre, scale, a, b)
+        return Features(self, powers, *_stieltjes(self.transform(self.nodes)(powers), degree)[1])
 
-    def transform(self, columns: Floats, powers: Floats) -> Floats:
-        """Of values `(d, n)`."""
-        t = columns - self.median[:, None]
-        power, floor = powers[self.signed, None], self.floor[self.signed, None]
-        ratio = columns[self.signed] / self.median[self.signed, None]
-        logs = np.log(np.maximum(ratio, floor))
-        t[self.signed] = logs * exprel(power * logs) + np.minimum(ratio - floor, 0) * floor ** (power - 1)
-        return t
+    def varying(self, x: Floats, degree: int) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """From powers to the features of fixed points and their derivatives by each input's own power, in one pass."""
+        transform = self.transform(np.hstack([self.nodes, x.T]))
+
+        def features(powers: Floats) -> tuple[Floats, Floats]:
+            both = _stieltjes(np.vstack([transform(powers), transform(powers + _STEP)]), degree)[0][:, :, len(_Z) :]
+            return np.ascontiguousarray(both[: len(powers)]), (both[len(powers) :] - both[: len(powers)]) / _STEP
+
+        return features
+
+    def transform(self, columns: Floats) -> Callable[[Floats], Floats]:
+        """From powers to the transformed values `(d, n)`."""
+        signed, median, floor = self.signed[:, None], self.median[:, None], self.floor[:, None]
+        ratio = np.where(signed, columns / np.where(signed, median, 1), 1)
+        logs, straight = (
+            np.log(np.maximum(ratio, floor)),
+            np.where(signed, np.minimum(ratio - floor, 0), columns - median),
+        )
+
+        def transformed(powers: Floats) -> Floats:
+            power = np.where(powers == 0, 1e-30, powers)[:, None]
+            return np.expm1(power * logs) / power + straight * floor ** (power - 1)
+
+        return transformed
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +77,39 @@ class Features:
     scale: Floats
     a: Floats
     b: Floats
+    """The recurrence, each `(degree, d, 1)`. `b` is zero once an input with few values has no more polynomials."""
 
     def __call__(self, x: Floats) -> Floats:
         """The polynomials of orders 1 and up, `(d, degree, n)`, at physical points `(n, d)`."""
-        return self.of_standard((self.axes.transform(x.T, self.powers) - self.centre) / self.scale)
+        return self.of_standard((self.axes.transform(x.T)(self.powers) - self.centre) / self.scale)
 
     def of_standard(self, t: Floats) -> Floats:
         values = np.empty((len(t), len(self.a), t.shape[1]))
-        earlier, current = 0.0, np.ones_like(t)
+        earlier, current = np.zeros_like(t), np.ones_like(t)
         for k, (a, b) in enumerate(zip(self.a, self.b, strict=True)):
-            values[:, k] = ((t - a) * current - earlier) / b
-            earlier, current = b * current * (b < 1e29), values[:, k]
+            earlier, current = b * current, ((t - a) * current - earlier) * _inverse(b)
+            values[:, k] = current
         return values
+
+
+def _stieltjes(t: Floats, degree: int) -> tuple[Floats, tuple[Floats, Floats, Floats, Floats]]:
+    """The polynomials' values at all the columns of `t`, and their recurrence. The first columns are the nodes."""
+    nodes, weights = slice(len(_Z)), _WEIGHTS[:, None]
+    centre = t[:, nodes] @ weights
+    scale = np.sqrt(np.maximum((t[:, nodes] - centre) ** 2 @ weights, 1e-300))
+    t = (t - centre) / scale
+    values, (a, b) = np.empty((len(t), degree, t.shape[1])), np.zeros((2, degree, len(t), 1))
+    values[:, 0], b[0] = t, 1
+    earlier, current = np.ones_like(t), t
+    for k in range(1, degree):
+        a[k] = (t[:, nodes] * current[:, nodes] ** 2) @ weights
+        following = (t - a[k]) * current - earlier
+        norm = np.sqrt(following[:, nodes] ** 2 @ weights)
+        b[k] = norm * (norm > 1e-7)
+        earlier, current = b[k] * current, following * _inverse(b[k])
+        values[:, k] = current
+    return values, (centre, scale, a, b)
+
+
+def _inverse(b: Floats) -> Floats:
+    return b / (b * b + 1e-300)

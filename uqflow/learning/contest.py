@@ -1,5 +1,6 @@
 """The candidates for one output, each starting from what the earlier ones have learnt."""
 
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -8,74 +9,121 @@ from ..arrays import Floats, Ints
 from .axes import Axes
 from .blend import Blend, evenness
 from .dense import Dense
-from .evidence import Settings, learn
+from .evidence import Evidence, Settings
 from .factorized import Factorized
-from .kernels import Additive, Kernel, Product, Radial
+from .kernels import Additive, Product, Radial
 from .member import Member
 from .sparse import Sparse
 from .warps import Warp
 
 Family = Literal["any", "additive", "logarithmic", "factorized", "hybrid"]
 
-_MOST_FOR_PRODUCT = 20  # inputs; its cost grows with them
+_FEW_INPUTS = 20  # beyond so many, fits whose cost grows with each input give way to the additive one
 
 
-def dense_candidates(axes: Axes, x: Floats, y: Floats, local: bool = True) -> list[Dense]:
-    count, dimension = x.shape
-    warps = Warp.starts(y)
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """For values `y` that are not all equal."""
 
-    def search(kernel: Kernel, powers: Floats, warp: Warp, steps: int, theta: Floats | None = None) -> Settings:
-        """On an even spread of the runs, if they are many: parameters need far fewer than the fit does."""
-        most = 250 if isinstance(kernel, Product) else max(300, min(600, 6 * dimension))
-        rows = np.argsort(np.arange(count) * 0.6180339887498949 % 1)[:most] if count > most else slice(None)
-        return learn(axes, x[rows], y[rows], kernel, powers, warp, steps, theta)
+    axes: Axes
+    x: Floats
+    y: Floats
+    searches: dict[str, list[float]] = field(default_factory=dict)
+    """Where each search ended. It is filled as they run; given those of the same runs, the contest skips them."""
 
-    def resume(settings: Settings, steps: int) -> Settings:
-        return search(settings.kernel, settings.powers, settings.warp, steps, settings.theta)
+    def blend(self, family: Family, probe: Floats) -> Blend:
+        """`probe` is a sample of the inputs' law."""
+        guides = self._global_fits()
+        if family != "any":  # a dense fit then only shows where the errors lie
+            return Blend.of(self._physical_forms(family), guides, probe)
+        guides += self._local_fits(guides[0])
+        emphasis = evenness(guides)
+        best = min(guides, key=lambda dense: float(np.linalg.norm(dense.held_out * emphasis)))
+        transforms = [(self._first_powers(warp), warp) for warp in Warp.starts(self.y) if warp.form != "shifted"]
+        transforms += _rounded(best.settings)
+        sparse = [Sparse(self.axes, self.x, self.y, powers, warp) for powers, warp in transforms]
+        # Cross-validation takes ten more fits, which only one that might win deserves.
+        bar = 0.5 * np.linalg.norm(best.held_out * emphasis)
+        members: list[Member] = [*guides, *(fit for fit in sparse if np.linalg.norm(fit.flattering * emphasis) < bar)]
+        if 1 < self._dimension <= min(_FEW_INPUTS, len(self.y) / 3):
+            members.append(Factorized(self.axes, self.x, self.y, best.settings.powers))
+        return Blend.of(members, guides, probe)
 
-    additive = Additive(8 if dimension <= _MOST_FOR_PRODUCT else 4, np.empty((0, 2), np.intp))
-    first = Product(16 if dimension <= 3 else 10) if dimension <= _MOST_FOR_PRODUCT else additive
-    heats = [search(first, first_powers(axes, warp), warp, 30) for warp in warps]
-    heats.sort(key=lambda settings: settings.cost)
-    found = [
-        Dense(axes, x, y, resume(settings, 70)) for settings in heats[: 2 if dimension <= _MOST_FOR_PRODUCT else 1]
-    ]
-    leader = min(found, key=lambda dense: dense.settings.cost)
+    def _physical_forms(self, family: Family) -> list[Member]:
+        """Polynomials in the inputs as they are."""
+        warps, ones = Warp.starts(self.y), np.ones(self._dimension)
+        logarithm = warps[:2][-1]  # shifted, if the output changes sign
+        forms = {"additive": warps[:1], "logarithmic": [logarithm], "factorized": [], "hybrid": [warps[0], logarithm]}
+        members: list[Member] = [Sparse(self.axes, self.x, self.y, ones, warp) for warp in forms[family]]
+        if family in ("factorized", "hybrid"):
+            members.append(Factorized(self.axes, self.x, self.y, ones))
+        return members
 
-    if first is additive:
+    def _global_fits(self) -> list[Dense]:
+        """Dense polynomial fits, the likeliest first. Each transform of the output gets a short trial."""
+        few = self._dimension <= _FEW_INPUTS
+        kernel = Product(16 if self._dimension <= 3 else 10) if few else Additive(4, np.empty((0, 2), np.intp))
+        starts = [Settings.first(kernel, self._first_powers(warp), warp) for warp in Warp.starts(self.y)]
+        trials = sorted((self._search("trial", start, 25) for start in starts), key=lambda settings: settings.cost)
+        finalists = [trial for trial in trials[: 1 + few] if trial.cost < trials[0].cost + 1]
+        finals = sorted((self._search("final", trial, 70) for trial in finalists), key=lambda settings: settings.cost)
+        fits = [self._fit(settings) for settings in finals]
+        return fits if few else [self._with_pairs(fits[0])]
+
+    def _with_pairs(self, fit: Dense) -> Dense:
         for _ in range(3):
-            settings = found[-1].settings
-            assert isinstance(settings.kernel, Additive)
-            pairs = _telling_pairs(axes, x, found[-1])
-            if not len(pairs):
+            settings, pairs = fit.settings, _telling_pairs(self.axes, self.x, fit)
+            if not len(pairs) or not isinstance(settings.kernel, Additive):
                 break
-            kernel = Additive(additive.degree, np.vstack([settings.kernel.pairs, pairs]))
+            kernel = Additive(settings.kernel.degree, np.vstack([settings.kernel.pairs, pairs]))
             theta = np.append(settings.theta, np.full(len(pairs), settings.theta[0]))
-            found.append(Dense(axes, x, y, search(kernel, settings.powers, settings.warp, 40, theta)))
-        found = [leader := found[-1]]
+            fit = self._fit(self._search("pairs", replace(settings, kernel=kernel, theta=theta), 35))
+        return fit
 
-    if not local:
-        return found
+    def _local_fits(self, leader: Dense) -> list[Dense]:
+        """The directions in which the leader's slope varies most are those in which the model bends."""
+        dimension, slopes = self._dimension, leader.slopes()
+        directions, bends, _ = np.linalg.svd(slopes - slopes.mean(axis=1, keepdims=True), full_matrices=False)
+        directions = 0.5 * directions.T * np.sqrt(bends / max(bends[0], 1e-300))[:, None]
+        sizes = np.sqrt(np.mean(slopes**2, axis=1))
+        rates = 0.5 * np.sqrt(sizes / max(np.linalg.norm(sizes), 1e-300)).clip(1e-2)
+        kernels = [Radial(directions[:0], rates, rough=True)]
+        if dimension <= 2:
+            kernels.append(Radial(directions[:0], 4 * rates, rough=False))
+        for rank in (1, 2, 4):
+            if max(rank, 2) <= dimension and rank * dimension <= min(100, len(self.y) / 2):
+                kernels.append(Radial(directions[:rank], rates / 10, rough=rank > 2))
+        starts = [Settings.first(kernel, leader.settings.powers, leader.settings.warp) for kernel in kernels]
+        trials = [self._fit(self._search(f"trial {k}", start, 45)) for k, start in enumerate(starts)]
+        emphasis = evenness(trials)
+        trials.sort(key=lambda dense: float(np.linalg.norm(dense.held_out * emphasis)))
+        finalists = 2 if dimension <= _FEW_INPUTS else 1
+        finals = [
+            self._fit(self._search(f"final {k}", trial.settings, 80)) for k, trial in enumerate(trials[:finalists])
+        ]
+        return finals + trials[finalists:]
 
-    # The directions in which the slope varies most are those in which the model bends.
-    slopes = leader.slopes()
-    directions, bends, _ = np.linalg.svd(slopes - slopes.mean(axis=1, keepdims=True), full_matrices=False)
-    directions = directions.T * (bends / bends[0].clip(1e-300))[:, None] ** 0.5 * 0.5
-    sizes = np.sqrt(np.mean(slopes**2, axis=1))
-    rates = 0.5 * np.sqrt(sizes / np.linalg.norm(sizes).clip(1e-300)).clip(1e-2)
-    kernels = [Radial(directions[:0], rates, rough=True)]
-    ranks = [rank for rank in (1, 2, 4) if dimension > 1 and rank <= dimension and 2 * rank * dimension <= count]
-    kernels += [Radial(directions[:rank], rates / 10, rough=rank > 2) for rank in ranks if rank * dimension <= 100]
-    if dimension <= 2:
-        kernels.append(Radial(directions[:0], 4 * rates, rough=False))
-    settings = leader.settings
-    heats = [search(kernel, settings.powers, settings.warp, 50) for kernel in kernels]
-    return found + [Dense(axes, x, y, resume(settings, 80)) for settings in heats]
+    def _search(self, stage: str, start: Settings, steps: int) -> Settings:
+        """On an even spread of the runs, if they are many: settings need far fewer than the fit does."""
+        count = len(self.y)
+        most = 200 if isinstance(start.kernel, Product) else int(np.clip(5 * self._dimension, 300, 600))
+        rows = np.sort(np.argsort(np.arange(count) * 0.6180339887498949 % 1)[:most])
+        evidence = Evidence(self.axes, self.x[rows], self.y[rows], start)
+        label = f"{start.kernel.name} {start.warp.form} {len(start.theta)} {stage}"
+        if label not in self.searches:
+            self.searches[label] = evidence.search(steps)
+        return evidence.settings(self.searches[label])
 
+    def _fit(self, settings: Settings) -> Dense:
+        return Dense(self.axes, self.x, self.y, settings)
 
-def first_powers(axes: Axes, warp: Warp) -> Floats:
-    """The inputs as they are with the output as it is, and logarithms with a logarithm."""
-    return np.where(axes.signed & ~axes.reaches_zero & (warp.form != "additive"), 0.0, 1.0)
+    def _first_powers(self, warp: Warp) -> Floats:
+        """The inputs as they are with the output as it is, and logarithms with a logarithm."""
+        return np.where(self.axes.signed & ~self.axes.reaches_zero & (warp.form != "additive"), 0.0, 1.0)
+
+    @property
+    def _dimension(self) -> int:
+        return int(self.x.shape[1])
 
 
 def _telling_pairs(axes: Axes, x: Floats, dense: Dense) -> Ints:
@@ -91,38 +139,8 @@ def _telling_pairs(axes: Axes, x: Floats, dense: Dense) -> Ints:
     return low[np.column_stack(np.unravel_index(best[scores.flat[best] > 0.8 * chance], scores.shape))]
 
 
-def fit_output(axes: Axes, x: Floats, y: Floats, probe: Floats, family: Family) -> Blend:
-    """The blend of a family's candidates, for values that are not all equal."""
-    warps, ones = Warp.starts(y), np.ones(x.shape[1])
-    if family != "any":
-        # The polynomials stay in the physical inputs. A dense fit only shows where the errors lie.
-        logarithm = warps[1] if len(warps) > 1 else warps[0]  # shifted, if the output changes sign
-        forms = {"additive": warps[:1], "logarithmic": [logarithm], "factorized": [], "hybrid": [warps[0], logarithm]}
-        members: list[Member] = [Sparse(axes, x, y, ones, warp) for warp in forms[family]]
-        if family in ("factorized", "hybrid"):
-            members.append(Factorized(axes, x, y, ones))
-        return Blend.of(members, dense_candidates(axes, x, y, local=False), probe)
-
-    guides = dense_candidates(axes, x, y)
-    emphasis = evenness(guides)
-    best = min(guides, key=lambda dense: float(np.linalg.norm(dense.held_out * emphasis)))
-    transforms = [(first_powers(axes, warp), warp) for warp in warps if warp.form != "shifted"]
-    if (rounded := _rounded(best.settings)) is not None:
-        transforms.append(rounded)
-    sparse = [Sparse(axes, x, y, powers, warp) for powers, warp in transforms]
-    # Cross-validation takes ten more fits, which only one that might win deserves.
-    bar = 0.7 * np.linalg.norm(best.held_out * emphasis)
-    members = [*guides, *(fit for fit in sparse if np.linalg.norm(fit.flattering * emphasis) < bar)]
-    if 3 * x.shape[1] <= len(x) and 1 < x.shape[1] <= _MOST_FOR_PRODUCT:
-        members.append(Factorized(axes, x, y, best.settings.powers))
-    return Blend.of(members, guides, probe)
-
-
-def _rounded(settings: Settings) -> tuple[Floats, Warp] | None:
-    """Learnt transforms with their powers moved to any half nearby, where physics tends to put them.
-
-    None if that leaves nothing new to try.
-    """
+def _rounded(settings: Settings) -> list[tuple[Floats, Warp]]:
+    """Learnt transforms with their powers moved to any half nearby, where physics tends to put them; if they are new."""
 
     def snap(power: Floats) -> Floats:
         nearest = np.round(2 * power) / 2
@@ -131,4 +149,4 @@ def _rounded(settings: Settings) -> tuple[Floats, Warp] | None:
     powers, warp = snap(settings.powers), settings.warp
     if warp.form == "power":
         warp = warp.at(float(snap(np.array(warp.power))))
-    return None if warp.power == 1 and np.all(powers == 1) else (powers, warp)
+    return [] if warp.power == 1 and np.all(powers == 1) else [(powers, warp)]

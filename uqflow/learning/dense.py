@@ -18,12 +18,11 @@ class Dense(Member):
         self._points = self._features(x)
         self._z = z = settings.warp(y)
         matrix = self._between(self._points, self._points)
-        self._inverse, self.precision, _ = solve(matrix, settings.noise)
-        self._ones = self._inverse.sum(axis=1)
-        self._mean = self._ones @ (self._inverse @ z) / (self._ones @ self._ones)
-        whitened = self._inverse @ (z - self._mean)
+        solved = solve(matrix, settings.noise)
+        self._inverse, self._ones, self.precision, _ = solved
+        self._mean, whitened = solved.whiten(z)
         self.weights = self._inverse.T @ whitened
-        self._scale = float(whitened @ whitened) / (len(z) - 1)
+        self._scale = float(whitened @ whitened) / (len(z) - 1) + 1e-300
         self.noise_variance = self._scale * settings.noise * float(np.diag(matrix).mean())
 
     def predict(self, x: Floats) -> Floats:
@@ -48,14 +47,14 @@ class Dense(Member):
         whitened -= np.outer(self._ones, self._ones @ whitened / (self._ones @ self._ones))
         directions, sizes, _ = linalg.svd(whitened, full_matrices=False, lapack_driver="gesvd")
         lost = np.sum((self._inverse.T @ (directions * sizes / np.hypot(1, sizes))) ** 2, axis=1)
-        diagonal = np.diag(self.precision)
+        diagonal = self._own_precision
         errors = self.weights / np.maximum(diagonal - lost, diagonal / 30)
         return self._y - self.settings.warp.inverse(self._z - errors)
 
     @cached_property
     def held_out_spread(self) -> Floats:
         """The size that the fit itself expects of those errors."""
-        return np.sqrt(self._scale / np.diag(self.precision)) * self.settings.warp.slope(self._y)
+        return np.sqrt(self._scale / self._own_precision) * self.settings.warp.slope(self._y)
 
     def spread(self, x: Floats) -> Floats:
         """The size that the fit expects of its error at each point."""
@@ -81,6 +80,12 @@ class Dense(Member):
         """The transformed output's derivatives `(d, n)` at the runs, by the standardised inputs."""
         return self._along(self._features.of_standard(self._points[:, 0] + 1e-6) - self._points) / 1e-6
 
+    @cached_property
+    def _own_precision(self) -> Floats:
+        """The precision's diagonal, as sums of squares that round-off cannot make negative."""
+        projected = self._inverse - np.outer(self._ones, self._ones @ self._inverse / (self._ones @ self._ones))
+        return np.sum(projected**2, axis=0)
+
     def _along(self, change: Floats) -> Floats:
         return np.sum(self._by_features * change, axis=1)
 
@@ -91,8 +96,9 @@ class Dense(Member):
 
     def _tangents(self) -> Floats:
         s, step = self.settings, 1e-5
-        moved = self._axes.at(s.powers + step, s.kernel.degree)(self._x) - self._points
-        by_powers = POWER_STD * self._along(moved)[self._axes.signed].T / step
+        by_powers = (
+            POWER_STD * self._along(self._axes.varying(self._x, s.kernel.degree)(s.powers)[1])[self._axes.signed].T
+        )
         by_warp = (s.warp.at(s.warp.parameter + step)(self._y) - self._z) / step
         by_warp -= self._z * np.cov(by_warp, self._z)[0, 1] / np.var(self._z, ddof=1)  # a mere change of scale
         return np.column_stack([by_powers, by_warp, s.kernel.tangents(s.theta, self._points, self.weights)])

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -161,14 +161,19 @@ def _seeds(dimension: int) -> Iterator[Term]:
             yield from itertools.combinations(((i, 1) for i in range(dimension)), size)
 
 
-def _neighbours(term: Term, leaders: list[int], dimension: int) -> Iterator[Term]:
+def _neighbours(term: Term, leaders: list[int], dimension: int) -> list[Term]:
+    own = {i for i, _ in term}
+    leading = leaders[:_PARTNERS] if own <= set(leaders[:_PARTNERS]) else []
+    return _steps(term, frozenset(range(dimension) if dimension <= _PARTNERS else [*own, *leading]))
+
+
+@lru_cache(maxsize=2**13)
+def _steps(term: Term, inputs: frozenset[int]) -> list[Term]:
     """One order down, and one or two up: an even or odd function skips every other order."""
     orders = dict(term)
-    leading = orders.keys() <= set(leaders[:_PARTNERS])
-    partners = range(dimension) if dimension <= _PARTNERS else leaders[:_PARTNERS] * leading
-    for i, step in itertools.product({*orders, *partners}, (1, 2, -1)):
-        if 0 <= (order := orders.get(i, 0) + step) <= _DEGREE:
-            yield tuple(sorted((k, j) for k, j in (orders | {i: order}).items() if j))
+    moves = ((i, orders.get(i, 0) + step) for i in sorted(inputs) for step in (1, 2, -1))
+    moved = (orders | {i: order} for i, order in moves if 0 <= order <= _DEGREE)
+    return [tuple(sorted(pair for pair in new.items() if pair[1])) for new in moved]
 
 
 def _values(points: Floats, terms: list[Term]) -> Floats:

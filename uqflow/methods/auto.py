@@ -55,7 +55,7 @@ class Auto(Method):
             current = Round(problem, self._family, z, Responses(responses.outputs, np.vstack(values)), previous)
 
             note = key_of(plan, _RECIPE, responses.outputs, _digest(z), _digest(current.responses.values))
-            current.verdict = Verdict(**(journal.get(note) or journal.keep(note, asdict(current.judge()))))
+            current.accept(Verdict(**(journal.get(note) or journal.keep(note, asdict(current.judge())))))
             history.append(current.verdict)
             converged = current.verdict.meets(self.tolerance)
             if converged or len(z) == budget:

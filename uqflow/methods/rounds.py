@@ -13,7 +13,7 @@ from ..errors import CampaignError
 from ..learning.acquisition import REACH, Aim, choose, likely_to_run, whole_law, widening
 from ..learning.axes import Axes
 from ..learning.blend import Blend
-from ..learning.contest import Family, fit_output
+from ..learning.contest import Contest, Family
 from ..learning.learnt import Learnt
 from .boundaries import Boundary, examine
 from .protocol import Problem, Responses
@@ -37,6 +37,8 @@ class Verdict:
     """By which the surprises have widened each output's error."""
     tested: bool
     """Whether the runs are enough to stop on, and the latest were predicted before they were seen."""
+    searches: list[dict[str, list[float]]]
+    """Where each output's searches ended, from which its fit is quickly rebuilt."""
 
     def meets(self, tolerance: float) -> bool:
         return self.tested and tolerance > 0 and self._worst <= tolerance
@@ -86,29 +88,35 @@ def _batch_size(problem: Problem, runs: int) -> int:
 class Round:
     """Nothing is fitted until it is needed, so that rounds noted in the journal replay at no cost."""
 
-    verdict: Verdict
-
     def __init__(
         self, problem: Problem, family: Family, z: Floats, responses: Responses, previous: "Round | None"
     ) -> None:
         self._problem, self._law, self._family = problem, problem.law, family
         self._z, self.responses, self.previous = z, responses, previous
         self._seed = (problem.seed + 1) * 100_003 + len(z)
+        self._searches: list[dict[str, list[float]]] = [{} for _ in responses.outputs]
+        self._factors: list[float] = []
+
+    def accept(self, verdict: Verdict) -> None:
+        """Take the verdict that stands in the journal: this round's own, or that of an earlier call."""
+        self.verdict, self._searches, self._factors = verdict, verdict.searches, verdict.factors
 
     def judge(self) -> Verdict:
-        surprises, factors = self._calibration()
-        self._factors = factors
+        surprises, self._factors = self._calibration()
         runs, constant = len(self._data[0]), any(isinstance(fit, float) for fit in self._fits)
         enough = runs >= (_LEAST_FOR_A_CONSTANT if constant else _LEAST_RUNS) or self._exhausted
         # A little high, so that the error in the result, which has a better deviation, meets the tolerance too.
         errors = (1.03 * self.surrogate.rms_error / self._spreads).tolist()
         widths = [boundary.width for boundary in self._boundaries]
-        return Verdict(len(self._z), errors, widths, surprises, factors, bool(self.previous and enough))
+        return Verdict(
+            len(self._z), errors, widths, surprises, self._factors, bool(self.previous and enough), self._searches
+        )
 
     @cached_property
     def surrogate(self) -> Learnt:
-        factors = self.verdict.factors if hasattr(self, "verdict") else self._factors
-        fits = [fit if isinstance(fit, float) else fit.widened(k) for fit, k in zip(self._fits, factors, strict=True)]
+        fits = [
+            fit if isinstance(fit, float) else fit.widened(k) for fit, k in zip(self._fits, self._factors, strict=True)
+        ]
         return Learnt(self._law, fits, len(self._data[0]))
 
     def describe(self) -> list[list[dict[str, object]]]:
@@ -190,10 +198,10 @@ class Round:
     def _fits(self) -> list[Blend | float]:
         x, values = self._data
         return [
-            fit_output(self._axes, x, y, self._probe, self._family)
+            Contest(self._axes, x, y, searches).blend(self._family, self._probe)
             if np.ptp(y) > 1e-14 * np.abs(y).max()
             else float(np.median(y))
-            for y in values.T
+            for y, searches in zip(values.T, self._searches, strict=True)
         ]
 
     @cached_property
