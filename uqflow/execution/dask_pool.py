@@ -1,44 +1,95 @@
 """Tasks on a dask scheduler."""
 
-import hashlib
 import queue
 import time
+import uuid
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
 import cloudpickle
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin, Security
 
 from ..errors import CampaignError, StudyError
 from . import worker
 from .bench import Bench, Report, Task
 from .pool import Pool
 
+_FETCH_SECONDS = 3
+
 
 class DaskPool(Pool):
     """Never holds more tasks than there are threads, so a task whose worker dies was really running."""
 
-    def __init__(self, bench: Bench, address: str) -> None:
+    def __init__(self, bench: Bench, address: str, security: Security | None = None) -> None:
+        """Without `security`, dask's own configuration says whether and how to use TLS."""
         try:
             shipped = cloudpickle.dumps(bench)
         except Exception as error:
             raise StudyError(f"cannot be sent to workers ({error}); run it with workers = 0", "model") from None
         try:
-            self._client = Client(address, timeout=15, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise CampaignError(f"cannot reach the scheduler: {error}. Check its address, and that it runs") from None
-        # Named by place and model, so that it replaces the one that a killed driver left behind.
-        self._name = "uqflow-" + hashlib.sha256(f"{bench.workspace}{bench.model}".encode()).hexdigest()[:16]
+            self._client = Client(address, timeout=15, set_as_default=False, security=security)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            keys = ", and the keys under distributed.comm.tls in dask's configuration" * address.startswith("tls:")
+            raise CampaignError(f"cannot reach the scheduler: {error}. Check that it runs, its address{keys}") from None
+        self._name = f"uqflow-{uuid.uuid4().hex}"
         self._running: dict[Future[Any], Task] = {}
-        self._delivered: list[Future[Any]] = []
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._threads, self._counted = 0, 0.0
+        self._register(worker.BenchPlugin(shipped))
+
+    def submit(self, task: Task) -> None:
+        self._submit(task)
+
+    def wait(self) -> list[tuple[Task, Report | None]]:
+        futures = []
+        with suppress(queue.Empty):
+            futures.append(self._ended.get(timeout=0.05 if self._running else 0.02))
+            while True:
+                futures.append(self._ended.get_nowait())
+        ended = []
+        for future in filter(self._running.__contains__, futures):
+            try:
+                report = _report(future)
+            except TimeoutError:  # its worker may have died since, and the caller must be free to replace it
+                future.add_done_callback(self._ended.put)
+            else:
+                ended.append((self._forget(future), report))
+        return ended
+
+    def close(self) -> None:
+        with suppress(Exception):  # the scheduler may be gone
+            self._client.close(timeout=2)
+
+    def _register(self, plugin: worker.BenchPlugin | SchedulerPlugin) -> None:
         try:
-            self._client.register_plugin(worker.BenchPlugin(shipped), name=self._name)
+            self._client.register_plugin(plugin, name=self._name)
         except Exception as error:
             self._client.close()
             raise _cluster_error(error) from None
+
+    def _submit(self, task: Task, address: str | None = None) -> Future[Any]:
+        # Bundled, or dask would search the inputs for names of its own tasks.
+        bundle = cloudpickle.dumps(task)
+        future: Future[Any] = self._client.submit(
+            worker.perform, self._name, bundle, key=f"run-{task.id}", workers=address
+        )
+        self._running[future] = task
+        future.add_done_callback(self._ended.put)
+        return future
+
+    def _forget(self, future: Future[Any]) -> Task:
+        future.release()  # or dask would repeat the task if its worker died
+        return self._running.pop(future)
+
+
+class SchedulerPool(DaskPool):
+    """A scheduler that someone else started. Each thread of its workers makes one run at a time."""
+
+    def __init__(self, bench: Bench, address: str, limit: int | None) -> None:
+        super().__init__(bench, address)
+        self._register(_Farewell(self._name, self._client.id))
+        self._limit = limit
+        self._threads, self._counted = 0, 0.0
 
     def slots(self, wanted: int) -> int:
         if time.monotonic() - self._counted > 0.2:
@@ -47,41 +98,31 @@ class DaskPool(Pool):
             except Exception as error:
                 raise _cluster_error(error) from None
             self._counted = time.monotonic()
-        return self._threads
+        return min(self._threads, self._limit or self._threads)
 
-    def submit(self, task: Task) -> None:
-        # Bundled, or dask would search the inputs for names of its own tasks.
-        future = self._client.submit(worker.perform, self._name, cloudpickle.dumps(task), key=f"run-{task.id}")
-        self._running[future] = task
-        future.add_done_callback(self._ended.put)
 
-    def wait(self) -> list[tuple[Task, Report | None]]:
-        # By now these are stored. Held any longer, they would be repeated if their worker died.
-        for future in self._delivered:
-            future.release()
-        self._delivered = []
-        with suppress(queue.Empty):
-            self._delivered.append(self._ended.get(timeout=0.1))
-            while True:
-                self._delivered.append(self._ended.get_nowait())
-        return [(self._running.pop(future), _report(future)) for future in self._delivered]
+class _Farewell(SchedulerPlugin):
+    """Takes a driver's model off the workers, which stops its solvers, however that driver leaves."""
 
-    def close(self) -> None:
-        with suppress(Exception):  # the scheduler may be gone
-            if self._client.status == "running" and self._client.scheduler:
-                self._client.sync(self._client.scheduler.unregister_worker_plugin, name=self._name, callback_timeout=2)
-        with suppress(Exception):
-            self._client.close(timeout=2)
+    def __init__(self, name: str, client: str) -> None:
+        self.name, self._client = name, client
+
+    def remove_client(self, scheduler: Scheduler, client: str) -> None:
+        if client == self._client:
+            scheduler.remove_plugin(self.name)
+            scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self.name)
 
 
 def _report(future: Future[Any]) -> Report | None:
     try:
-        report: Report = future.result()
+        report: Report = future.result(_FETCH_SECONDS)
     except KilledWorker:
         return None
     except StudyError:
         raise
     except (Exception, CancelledError) as error:
+        if isinstance(error, TimeoutError) and future.status != "error":
+            raise
         raise _cluster_error(error) from None
     return report
 

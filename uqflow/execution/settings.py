@@ -1,14 +1,20 @@
 """The keys of `[execution]`. None of them changes an answer."""
 
 import os
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from typing import Any, Literal
 
-from ..errors import require, within
+from ..errors import StudyError, require, within
 from .bench import Bench
+from .local_workers import LocalWorkers
 from .pool import InProcess, Pool
 from .progress import Observer
+
+_BATCH_JOBS = 16
+_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([MGT])(?:i?B)?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,34 +25,92 @@ class Execution:
     max_failed: float = 0.4
     keep: Literal["all", "failed", "none"] = "all"
     scratch: str | None = None
+    cores: int | None = None
+    memory: str | None = None
+    max_concurrent: int | None = None
+    cluster: Literal["local", "slurm", "pbs", "sge", "lsf"] = "local"
+    # The rest describe batch jobs. A study may hold them and leave `cluster` to a site profile.
+    walltime: timedelta | None = None
+    queue: str | None = None
+    account: str | None = None
+    directives: list[str] = field(default_factory=list)
+    setup: list[str] = field(default_factory=list)
+    interface: str | None = None
 
     def __post_init__(self) -> None:
         require(0 <= (self.workers or 0) <= 1024, "must lie between 0 (in this process) and 1024", "workers")
         require(0 <= self.max_failed <= 1, "is a share of the runs: give a number from 0 to 1", "max_failed")
+        for key, count in {"cores": self.cores, "max_concurrent": self.max_concurrent}.items():
+            require(count is None or count >= 1, "must be 1 or more, or left out", key)
+        require(self.memory is None or self.memory_bytes, 'must be a size with its unit, as "500 MB" or "4G"', "memory")
+        require(self.cluster == "local" or not self.scheduler, "cannot go with cluster; keep one of them", "scheduler")
+        for key, name in {"queue": self.queue, "account": self.account}.items():
+            require(name is None or re.fullmatch(r"[^\s\"']+", name), "must be one name, without spaces", key)
+        for line in self.directives:
+            plain = re.fullmatch(r"\s*-[^\r\n]+", line)
+            require(plain, f'{line!r} must be one line of options with no #PREFIX, as "--qos=long"', "directives")
+
+    @property
+    def memory_bytes(self) -> int | None:
+        """Units count in 1024s, as they do for batch systems."""
+        size = _SIZE.fullmatch(self.memory or "")
+        return int(float(size[1]) * 1024 ** (2 + "MGT".index(size[2].upper()))) if size else None
 
     def with_options(
         self, *, workers: int | None = None, scheduler: str | None = None, profile: Mapping[str, Any] | None = None
     ) -> "Execution":
         """Flags override the site profile, as `study.read_profile` gives it, which overrides these keys."""
-        execution = replace(self, **profile or {})
-        if workers is not None or scheduler is not None:
-            execution = replace(execution, workers=workers, scheduler=scheduler)
-        return execution
+        keys = dict(profile or {})
+        if keys.keys() & {"cluster", "scheduler"}:  # another place for the runs replaces the study's
+            keys = {"cluster": "local", "scheduler": None, "workers": self.workers or None} | keys
+        if workers is not None:
+            keys |= {"workers": workers, "scheduler": None}
+        if scheduler is not None:
+            keys |= {"scheduler": scheduler, "cluster": "local"}
+        return replace(self, **keys)
 
     def open_pool(self, bench: Bench, lock: int, observer: Observer) -> Pool:
         """Dask is imported only here, when there is something to run."""
         if self.scheduler:
-            from .dask_pool import DaskPool
+            from .dask_pool import SchedulerPool
 
-            return DaskPool(bench, self.scheduler)
+            return SchedulerPool(bench, self.scheduler, self.max_concurrent)
+        if self.cluster != "local" and self.workers != 0:
+            return self._open_batch_pool(bench, observer)
         with within("model"):
             bench.adapter.check_machine()
         if self.workers == 0:
             return InProcess(bench)
-        from .local_cluster import LocalPool
+        workers = LocalWorkers(self._capped(self.workers or self._fitting_here()), self.cores, lock)
+        try:
+            from .local_cluster import LocalPool  # meanwhile the first workers import dask too
 
+            return LocalPool(bench, workers, observer)
+        except BaseException:
+            workers.close()
+            raise
+
+    def _open_batch_pool(self, bench: Bench, observer: Observer) -> Pool:
+        try:
+            from .batch_system import BatchSystem
+        except ModuleNotFoundError as error:
+            raise StudyError(f"needs {error.name}: pip install 'uqflow[cluster]'", "execution.cluster") from None
+        from .batch_cluster import BatchPool
+
+        with within("execution"):
+            system = BatchSystem(self)
+            size = self._capped(self.workers or self.max_concurrent or _BATCH_JOBS)
+            return BatchPool(bench, system, size, self.interface, observer)
+
+    def _capped(self, workers: int) -> int:
+        return min(workers, self.max_concurrent or workers)
+
+    def _fitting_here(self) -> int:
+        """How many runs this machine's cores and memory hold."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        pool = LocalPool(bench, self.workers or cores, lock)
-        if pool.dashboard:
-            observer.notice(f"Dashboard: {pool.dashboard}")
-        return pool
+        fitting = cores // (self.cores or 1)
+        if self.memory_bytes:
+            from distributed.system import MEMORY_LIMIT  # heeds a container's or job's limit
+
+            fitting = min(fitting, MEMORY_LIMIT // self.memory_bytes)
+        return max(fitting, 1)

@@ -1,0 +1,69 @@
+"""What a driver shares with its batch jobs: their key and their logs."""
+
+import fcntl
+import os
+import re
+import subprocess
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import CampaignError
+from ..files.text import decode_text
+from .local_workers import GRACE
+
+# Reads the jobs' ids from a pipe that closes however the driver dies, and then clears up after it.
+_GUARD = """
+trap '' INT TERM HUP
+while read -r line; do jobs=$line; done
+rm -f -- "$1"
+[ -z "$jobs" ] || { sleep "$3"; "$2" $jobs; }
+"""
+_TAIL_LINES = 20
+
+
+class JobFolder:
+    """The key is a file here since others can read command lines, and on some systems job scripts."""
+
+    def __init__(self, parent: Path, key: str, cancel_command: str) -> None:
+        parent.mkdir(parents=True, exist_ok=True)
+        for stale in parent.glob("*/key.pem"):  # of drivers that went down together with their guards
+            with suppress(OSError), stale.open("r+") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                stale.unlink()
+        self.path = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=parent))
+        if self.path.stat().st_mode & 0o077:
+            raise CampaignError(f"{parent} cannot keep the cluster's key private; move the study to another disk")
+        self.key = self.path / "key.pem"
+        self._guard = subprocess.Popen(
+            ["/bin/sh", "-c", _GUARD, "uqflow-guard", str(self.key), cancel_command, str(GRACE)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            bufsize=0,
+        )
+        self._lock, draft = tempfile.mkstemp(dir=self.path)
+        with suppress(OSError):  # some cluster file systems have no locks
+            fcntl.flock(self._lock, fcntl.LOCK_EX)
+        Path(draft).rename(self.key)
+        os.write(self._lock, key.encode())
+        os.fsync(self._lock)
+
+    def guard(self, ids: list[str]) -> None:
+        """Have these jobs, and no others, cancelled if the driver dies."""
+        assert self._guard.stdin
+        with suppress(BrokenPipeError):
+            self._guard.stdin.write(f"{' '.join(ids)}\n".encode())
+
+    def log(self, job: str) -> str:
+        """The end of what a job wrote."""
+        files = [file for file in sorted(self.path.iterdir()) if job in re.findall(r"\d+", file.name)]
+        lines = [line for file in files for line in decode_text(file.read_bytes()).splitlines()[-_TAIL_LINES:]]
+        return "\n".join(f"  {line}" for line in lines if line.strip())
+
+    def close(self) -> None:
+        self._guard.communicate(b"\n")
+        os.close(self._lock)
+        self.key.unlink(missing_ok=True)
