@@ -4,10 +4,10 @@ import dataclasses
 import functools
 import os
 from contextlib import ExitStack, closing, nullcontext
-from pathlib import Path
 
 from .analysis.caveats import caveats
 from .analysis.of_finding import summarise
+from .arrays import Floats
 from .errors import CampaignError, within
 from .execution import failures
 from .execution.bench import Bench
@@ -22,6 +22,7 @@ from .report.progress import ProgressBar
 from .result import Result
 from .store.database import Store
 from .study import Study
+from .study.profile import read_profile
 
 
 def run(
@@ -31,55 +32,68 @@ def run(
     store: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     profile: str | os.PathLike[str] | None = None,
+    retry: bool = False,
     progress: bool = True,
 ) -> Result:
     """Start or resume a study, or the one in a file. The options override its `[execution]`.
 
+    With `retry`, its failed runs are made again.
     Raises StudyError for bad input and CampaignError if the study cannot be finished.
     """
     if not isinstance(study, Study):
         study = Study.read(study)
     with within(file=study._file):
-        execution = study._execution.with_options(workers=workers, scheduler=scheduler, profile=profile)
+        execution = study._execution.with_options(workers=workers, scheduler=scheduler, profile=read_profile(profile))
         try:
             with ProgressBar() if progress else nullcontext(Observer()) as observer:
-                finding, outputs, campaign = _gather(study, execution, store, observer)
+                finding, outputs, campaign = _gather(study, execution, store, observer, retry)
         except OSError as error:
             raise CampaignError(f"{error}. Mend that and run the same command again") from error
         return _conclude(study, finding, outputs, campaign)
 
 
 def _gather(
-    study: Study, execution: Execution, location: str | os.PathLike[str] | None, observer: Observer
+    study: Study, execution: Execution, location: str | os.PathLike[str] | None, observer: Observer, retry: bool
 ) -> tuple[Finding, tuple[str, ...], Campaign]:
     """Answer the method's questions until it has a finding."""
     with within("model"):
         fingerprint = Fingerprint.of(study._adapter_name, study._adapter)
-    workspace = Workspace(study._folder / ".uqflow")
+    workspace = Workspace.beside(study._folder)
     law, constants, fields = study._inputs.law, study._inputs.constants, study._inputs.fields
     with ExitStack() as stack:
 
         @functools.cache
         def store() -> Store:
-            own = execution.store or str(workspace.root / "store.sqlite")
-            place = (os.fspath(location), Path.cwd()) if location else (own, study._folder)
+            place = workspace.store_place(location, execution.store)
             with within("execution.store"):
                 return stack.enter_context(closing(Store(*place, observer.notice)))
 
         journal = StoredJournal(store, fingerprint.model, constants, fields)
-        dialogue = study._method.ask(dataclasses.replace(study._problem, journal=journal))
+        foreseen: list[Floats] = []
+        dialogue = study._method.ask(dataclasses.replace(study._problem, journal=journal, foresee=foreseen.append))
         with within("method"):
             points = next(dialogue)
-        bench = Bench(study._adapter, fingerprint.model, fingerprint.reader, workspace)
-        campaign = Campaign(bench, law, constants, execution, store(), observer, study._check_outputs, fields)
-        stack.enter_context(campaign)
-        # In a store that several folders share, the file's name alone does not tell studies apart.
-        name = f"{study._folder.name if location or execution.store else ''}/{Path(study._file).name}"
+        name = workspace.study_name(study._file, shared=bool(location or execution.store))
         _tell_of_changes(store(), name, fingerprint, observer)
+        bench = Bench(study._adapter, fingerprint.model, fingerprint.reader, workspace, keep=execution.keep)
+        campaign = Campaign(
+            bench,
+            law,
+            constants,
+            fields,
+            study=name,
+            execution=execution,
+            store=store(),
+            observer=observer,
+            check_outputs=study._check_outputs,
+            retry=retry,
+        )
+        stack.enter_context(campaign)
         while True:
-            responses = campaign.evaluate(points)
+            responses = campaign.evaluate(points, foreseen)
+            foreseen.clear()
             try:
-                with within("method"):
+                with campaign.meanwhile(), within("method"):
                     points = dialogue.send(responses)
             except StopIteration as end:
                 return end.value, responses.outputs, campaign

@@ -45,7 +45,7 @@ def test_a_log_with_any_characters_is_stored(store):
 
 
 def test_the_migrations_give_the_schema(store):
-    with store._engine.connect() as connection:
+    with store._database.engine.connect() as connection:
         context = MigrationContext.configure(connection)
         assert context.get_current_revision() == str(schema.VERSION)
         assert compare_metadata(context, schema.metadata) == []

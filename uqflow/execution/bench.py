@@ -1,21 +1,26 @@
 """Making runs: what happens on a worker."""
 
-import errno
 import math
 import numbers
 import os
+import shutil
+import tempfile
 import threading
 import time
 import traceback
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..errors import RunFailed, RunInterrupted, RunTimedOut
 from ..files.text import decode_text
 from ..store.run import Run, new_id
+from . import disk
 from .adapter import Adapter, BaseAdapter, FolderAdapter, Inputs, Outputs
+from .process import sharing_a_guard
+from .receipts import ReceiptBook
 from .workspace import Workspace
 
 closing = threading.Event()
@@ -37,6 +42,8 @@ class Task(NamedTuple):
 
     id: str
     jobs: list[Job]
+    seconds: float = 0.0
+    """A cautious estimate of one run's duration; 0 if none has finished yet."""
 
 
 class Report(NamedTuple):
@@ -45,6 +52,15 @@ class Report(NamedTuple):
     runs: list[Run]
     interruption: str = ""
     """Why the first of those was cut short, if it was."""
+    stop: str = ""
+    """Why no further run should start anywhere, if none should."""
+
+
+class _Place(NamedTuple):
+    """The parents of runs' folders while they are solved, and afterwards."""
+
+    solving: Path
+    keeping: Path | None
 
 
 @dataclass(frozen=True)
@@ -55,20 +71,42 @@ class Bench:
     model: str
     reader: str
     workspace: Workspace
+    scratch: Path | None = None
+    """Where runs are solved before their folders move to the workspace. Variables are expanded on the worker."""
+    keep: Literal["all", "failed", "none"] = "all"
 
-    def perform(self, task: Task) -> Report:
-        """Make a task's runs, but hand back the rest once they prove slow."""
-        runs = self.workspace.receipts(self.model, task.id)  # dask repeats a task whose worker died
-        deadline = time.monotonic() + _TASK_SECONDS
-        for job in task.jobs[len(runs) :]:
-            if closing.is_set() or (runs and time.monotonic() > deadline):
-                break
-            try:
-                run = self._run(job)
-            except RunInterrupted as interruption:
-                return Report(runs, str(interruption))
-            self.workspace.write_receipt(task.id, run)
-            runs.append(run)
+    def perform(self, task: Task, deadline: float | None = None) -> Report:
+        """Make a task's runs, but hand back the rest once they prove slow or would pass the `time.time()` deadline."""
+        runs: list[Run] = []
+        try:
+            with ExitStack() as stack:
+                stack.enter_context(sharing_a_guard())
+                book = None
+                if self.workspace.reachable:
+                    book = ReceiptBook(self.workspace.receipt_file(self.model, task.id))
+                    stack.callback(book.close)
+                    runs += book.runs  # dask repeats a task whose worker died
+                place = self._place(bool(book), stack)
+                handover, seconds = time.monotonic() + _TASK_SECONDS, task.seconds
+                for job in task.jobs[len(runs) :]:
+                    late = deadline is not None and time.time() + seconds > deadline
+                    if late or closing.is_set() or (runs and time.monotonic() > handover):
+                        break
+                    if book:
+                        book.reserve(sum(len(v) if isinstance(v, list) else 1 for v in job.inputs.values()))
+                    run, folder = self._run(job, place)
+                    runs.append(run)
+                    if book:
+                        book.write(run)
+                    _put_away(folder, run.folder)
+                    seconds = max(seconds, run.seconds)
+        except RunInterrupted as interruption:
+            return Report(runs, str(interruption))
+        except (OSError, disk.DiskFull) as error:
+            if not disk.is_full(error):
+                raise
+            mend = "Finished runs are kept: free some space (see uqflow clean) and run the same command again"
+            return Report(runs, stop=f"the disk is full ({error}). {mend}")
         return Report(runs)
 
     def reread(self, run: Run, folder: Path) -> Run:
@@ -78,28 +116,70 @@ class Bench:
         blank = Run(model=self.model, inputs=run.inputs, reader=self.reader, folder=str(folder), seconds=run.seconds)
         return _attempt(blank, lambda: read(folder))
 
-    def _run(self, job: Job) -> Run:
-        for _ in range(self.adapter.retries + 1):
-            start = time.monotonic()
-            run = self._try(job)
-            if run.succeeded:
-                break
-        return replace(run, seconds=time.monotonic() - start, finished=time.time())
+    def _place(self, reachable: bool, stack: ExitStack) -> _Place | None:
+        if not isinstance(self.adapter, FolderAdapter):
+            return None
+        home = self.workspace.run_folder(self.model, "") if reachable else None
+        if self.scratch:
+            scratch = Path(os.path.expandvars(self.scratch)).expanduser() / f"uqflow-{self.model[:12]}"
+            place = _Place(scratch, home or scratch)
+        elif home:
+            place = _Place(home, home)
+        else:
+            place = _Place(Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))), None)
+        place.solving.mkdir(parents=True, exist_ok=True)
+        return place
 
-    def _try(self, job: Job) -> Run:
-        adapter, blank = self.adapter, Run(id=job.id, model=self.model, inputs=job.inputs)
+    def _run(self, job: Job, place: _Place | None) -> tuple[Run, Path | None]:
+        """The record, which names the folder's final place if it is to be kept, and where the folder is now."""
+        for tries_left in range(self.adapter.retries, -1, -1):
+            start, folder = time.monotonic(), place.solving / new_id()[:16] if place else None
+            try:
+                run = self._try(job, folder)
+            except (RunInterrupted, OSError, disk.DiskFull, KeyboardInterrupt):
+                _put_away(folder, "")
+                raise
+            kept = self.keep == "all" or (self.keep == "failed" and not run.succeeded)
+            home = str(place.keeping / folder.name) if kept and folder and place and place.keeping else ""
+            if run.succeeded or not tries_left:
+                break
+            _put_away(folder, home)
+        return replace(run, folder=home, seconds=time.monotonic() - start, finished=time.time()), folder
+
+    def _try(self, job: Job, folder: Path | None) -> Run:
+        adapter, blank = self.adapter, Run(id=job.id, model=self.model, inputs=job.inputs, folder=str(folder or ""))
         if isinstance(adapter, Adapter):
-            return _attempt(blank, lambda: adapter.run(_copy(job.inputs)))
+            run = _attempt(blank, lambda: adapter.run(_copy(job.inputs)))
+        else:
+            assert folder
+            folder.mkdir()
+            run = self._solve(blank, folder)
+            # Also after a success: a solver that ignores a failed write may leave half a number.
+            disk.check_room(folder, suspect=not run.succeeded)
+        if not run.succeeded:
+            disk.check_complaint(f"{run.message}\n{run.log}")
+        return run
+
+    def _solve(self, blank: Run, folder: Path) -> Run:
+        adapter = self.adapter
         assert isinstance(adapter, FolderAdapter)
-        folder = self.workspace.run_folder(self.model, new_id()[:16])
-        folder.mkdir(parents=True)
-        blank = replace(blank, folder=str(folder))
         try:
-            adapter.solve(_copy(job.inputs), folder)
+            adapter.solve(_copy(blank.inputs), folder)
         except (Exception, SystemExit) as error:
             timed_out = isinstance(error, RunTimedOut) and adapter.timeout
             return replace(_failure(blank, error), timeout=timed_out.total_seconds() if timed_out else None)
         return _attempt(replace(blank, reader=self.reader), lambda: adapter.read(folder))
+
+
+def _put_away(folder: Path | None, home: str) -> None:
+    """Move a run's folder to its home, or remove it if it has none. A copy cut short never gets the name."""
+    if folder is None or str(folder) == home:
+        return
+    if not home:
+        return shutil.rmtree(folder, ignore_errors=True)
+    Path(home).parent.mkdir(parents=True, exist_ok=True)
+    with suppress(FileNotFoundError):  # a solver may remove its own folder
+        Path(shutil.move(folder, f"{home}.part")).rename(home)
 
 
 def _copy(inputs: Inputs) -> Inputs:
@@ -116,8 +196,7 @@ def _attempt(blank: Run, compute: Callable[[], Outputs]) -> Run:
 
 def _failure(blank: Run, error: BaseException) -> Run:
     """The record of a failed run, unless the machine is to blame."""
-    full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-    if full or isinstance(error, RunInterrupted):
+    if disk.is_full(error) or isinstance(error, RunInterrupted):
         raise error
     logs = [_tail(Path(blank.folder, name)) for name in ("stdout.log", "stderr.log")] if blank.folder else []
     message = str(error)

@@ -1,26 +1,33 @@
 """Answering a method's points, from the store where possible and from the solver where not."""
 
+import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import CampaignError
 from ..inputs.field import Field
 from ..inputs.joint import JointLaw
 from ..methods.protocol import Responses
-from ..store.database import Store
-from ..store.run import Run, new_id
+from ..store.database import News, Store
+from ..store.run import Run
 from .adapter import Inputs
-from .bench import Bench, Job
+from .agenda import Agenda
+from .bench import Bench, Task
 from .dispatch import Dispatcher
 from .failures import FailureLimit
+from .ledger import Ledger
 from .matching import RunIndex
 from .progress import Observer, Tally
 from .settings import Execution
+
+_POLL = 0.25  # seconds between looks at what other drivers hold
 
 
 class Campaign:
@@ -31,73 +38,120 @@ class Campaign:
         bench: Bench,
         law: JointLaw,
         constants: Inputs,
+        fields: Mapping[str, Field],
+        *,
+        study: str,
         execution: Execution,
         store: Store,
         observer: Observer,
         check_outputs: Callable[[Sequence[str]], None],
-        fields: Mapping[str, Field] | None = None,
+        retry: bool = False,
     ) -> None:
-        self._bench, self._law, self._constants, self._execution = bench, law, constants, execution
-        self._store, self._observer, self._check_outputs = store, observer, check_outputs
+        """With `retry`, points whose stored runs all failed are run again."""
+        self._bench, self._law, self._constants, self._fields = bench, law, constants, fields
+        self._execution, self._store, self._observer = execution, store, observer
+        self._check_outputs, self._retry = check_outputs, retry
+        self.tally = Tally()
         self._limit = FailureLimit(execution.max_failed)
-        self._fields = fields or {}
-        self._index = RunIndex(law, constants, fields)
+        self._index = RunIndex[Run](law, constants, fields)
+        self._agenda = Agenda(self._index.emptied, self._inputs)
+        self._ledger = Ledger(store, bench.workspace, bench.model, study, self.tally)
+        self._dispatcher: Dispatcher | None = None
         self._outputs = tuple(bench.adapter.output_names() or ())
         self._runs: dict[str, Run] = {}
-        self.tally = Tally()
+        self._answers: dict[str, str] = {}  # the run of each job asked for
+        self._unasked: set[str] = set()
+        self._polled = 0.0
 
     def __enter__(self) -> "Campaign":
-        waiting = "Waiting for another uqflow process that is running this model here."
         with ExitStack() as stack:
-            lock = self._bench.workspace.lock(self._bench.model, lambda: self._observer.notice(waiting))
-            self._lock = stack.enter_context(lock)
-            self._take_in_receipts()
-            self._index.add(self._store.runs(self._bench.model))
+            stack.enter_context(self._ledger)
+            self._earlier = self._ledger.exchange().runs
+            self._index.add(self._earlier)
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
 
     @property
     def runs(self) -> list[Run]:
         """The distinct runs that have been asked for."""
         return list(self._runs.values())
 
-    def evaluate(self, points: Floats) -> Responses:
+    def evaluate(self, points: Floats, foreseen: Sequence[Floats] = ()) -> Responses:
+        """The values at the points. Slots that they leave idle may start on the `foreseen` ones."""
+        news = self._ledger.exchange()
+        self._hear(news)
         rows, position = self._index.distinct(points)
         runs = self._recall(points[rows])
-        cached = [run for run in runs if run and run.id not in self._runs]
-        self.tally.planned += len(cached) + runs.count(None)
-        self.tally.cached += len(cached)
-        self._count(cached)
-        jobs = {i: Job(new_id(), self._inputs(points[rows[i]])) for i, run in enumerate(runs) if run is None}
-        self._stop_if_failing(opening=[], under_way=0)
-        if jobs:
-            self._execute(list(jobs.values()))
-        return self._responses([run.id if run else jobs[i].id for i, run in enumerate(runs)], position)
+        missing = [i for i, run in enumerate(runs) if run is None]
+        jobs = self._agenda.set(points[rows[missing]], self._unknown(np.vstack([points[:0], *foreseen])))
+        self._agenda.yield_to(news.claimed)
+
+        found = [run for run in runs if run and run.id not in self._runs]
+        early = self._unasked.intersection(run.id for run in found)
+        self._unasked -= early
+        self.tally.planned += len(found) + len(jobs)
+        self.tally.unasked -= len(early)
+        self.tally.cached += len(found) - len(early)
+        self._count(found)
+        fresh = (job.id for job in jobs)
+        ids = [run.id if run else next(fresh) for run in runs]
+        self._await([i for i, run in zip(ids, runs, strict=True) if not run or i in early][: self._limit.opening])
+        return self._responses([self._answers.pop(i, i) for i in ids], position)
+
+    @contextmanager
+    def meanwhile(self) -> Iterator[None]:
+        """Go on with the foreseen jobs while the method computes. Nothing else here may be used until then."""
+        if not (self._dispatcher and self._dispatcher.speculates and len(self._agenda)):
+            yield
+            return
+        done = threading.Event()
+
+        def work() -> None:
+            while len(self._agenda) and not done.is_set():
+                self._step()
+
+        with ThreadPoolExecutor(1, "uqflow-campaign") as thread:
+            working = thread.submit(work)
+            try:
+                yield
+            except KeyboardInterrupt:
+                self._store.hurry()
+                raise
+            finally:
+                done.set()
+            working.result()
 
     def _inputs(self, point: Floats) -> Inputs:
         values = dict(zip(self._law.names, point.tolist(), strict=True))
         return {**values, **self._constants, **{name: field.at(values) for name, field in self._fields.items()}}
+
+    def _unknown(self, points: Floats) -> Floats:
+        if not len(points):
+            return points
+        points = points[self._index.distinct(points)[0]]
+        return points[[not history for history in self._index.find(points)]]
 
     def _recall(self, points: Floats) -> list[Run | None]:
         """Each point's run, if it needs no solver."""
         histories = self._index.find(points)
         runs = [self._choose(history) for history in histories]
         known = {run.id for history in histories for run in history}
-        self._keep([run for run in runs if run and run.id not in known])
+        reread = [run for run in runs if run and run.id not in known]
+        self._ledger.commit(reread)
+        self._index.add(reread)
 
         # Failures that stopped the last call get another try: a licence server may be back, say.
-        fresh = [run for run in runs if run and run.id not in self._runs]
-        failed = self.tally.failed + sum(not run.succeeded for run in fresh)
-        finished, planned = (
-            self.tally.finished + len(fresh),
-            self.tally.planned + len(fresh) + runs.count(None),
-        )
-        if failed == finished >= self._limit.opening or self._limit.exceeded(failed, finished, planned):
+        new = [run for run in runs if run and run.id not in self._runs]
+        stored = [run for run in new if run.id not in self._unasked]
+        failed = self.tally.failed + sum(not run.succeeded for run in stored)
+        finished, planned = self.tally.finished + len(stored), self.tally.planned + len(new) + runs.count(None)
+        if self._retry or failed == finished >= self._limit.opening or self._limit.exceeded(failed, finished, planned):
+            again = {run.id for run in stored if not run.succeeded and (self._retry or run.id in known)}
             for i, (run, history) in enumerate(zip(runs, histories, strict=True)):
-                if run and run.id in known and run.id not in self._runs and not any(r.succeeded for r in history):
+                if run and run.id in again and (self._retry or not any(r.succeeded for r in history)):
                     runs[i] = None
         return runs
 
@@ -118,30 +172,73 @@ class Campaign:
         failures = [run for run in history if run.reader in ("", bench.reader) and (run.timeout or np.inf) >= limit]
         return failures[-1] if failures else None
 
-    def _execute(self, jobs: list[Job]) -> None:
-        opening = [job.id for job in jobs[: self._limit.opening]]
+    def _await(self, opening: list[str]) -> None:
         quiet_since = time.monotonic()
-        for runs in self._dispatcher.results(jobs):
-            self._keep(runs)
-            self.tally.executed += len(runs)
-            self._count(runs)
-            self._stop_if_failing(opening, self._dispatcher.under_way)
-            if runs or self._dispatcher.under_way:
+        while True:
+            self._stop_if_failing(opening)
+            if not self._agenda.asked:
+                return
+            finished = self.tally.finished
+            self._step()
+            if self.tally.finished > finished or (self._dispatcher and self._dispatcher.busy):
                 quiet_since = time.monotonic()
-            elif time.monotonic() - quiet_since > 20:
-                self._observer.notice("Waiting for workers.")
+            elif time.monotonic() - quiet_since > (20 if self._agenda.urgent else 5):
+                held = "runs that another uqflow process started"
+                self._observer.notice(f"Waiting for {'workers' if self._agenda.urgent else held}.")
                 quiet_since = np.inf
 
-    @cached_property
-    def _dispatcher(self) -> Dispatcher:
-        pool = self._execution.open_pool(self._bench, self._lock, self._observer)
-        self._stack.callback(self._take_in_receipts)  # of runs that finish as the workers stop
-        self._stack.callback(pool.close)
-        return Dispatcher(self._bench, pool)
-
-    def _keep(self, runs: list[Run]) -> None:
-        self._store.add(runs)
+    def _step(self) -> None:
+        """Fill the free slots, wait a moment, and commit what has ended."""
+        if self._agenda.held and time.monotonic() - self._polled > _POLL:
+            self._ledger.clear_up()
+            self._hear(self._ledger.exchange())
+            self._polled = time.monotonic()
+        if not self._dispatcher:
+            if not self._agenda.peek(self._agenda.urgent):
+                return time.sleep(0.05)
+            pool = self._execution.open_pool(self._bench, self._ledger.lock, self._observer)
+            self._stack.callback(pool.close)
+            self._dispatcher = Dispatcher(self._bench, pool, self._agenda, self._earlier)
+        self._fill(self._dispatcher)
+        tasks, runs, stop = self._dispatcher.collect()
+        self._ledger.commit(runs, tasks)
         self._index.add(runs)
+        unasked = {run.id for run in runs if not self._agenda.close(run.id)}
+        self._unasked |= unasked
+        self.tally.executed += len(runs)
+        self.tally.unasked += len(unasked)
+        self._count([run for run in runs if run.id not in unasked])
+        if stop:
+            raise CampaignError(stop)
+
+    def _fill(self, dispatcher: Dispatcher) -> None:
+        """Start the tasks whose claims came first, and plan the others again."""
+        refused: list[Task] = []
+        promising = not self.tally.failed or self.tally.failed < self.tally.finished
+        while (tasks := dispatcher.plan(speculate=promising)) or refused:
+            self._hear(self._ledger.exchange(claim=tasks, release=refused))
+            refused = []
+            for task in tasks:
+                if all(map(self._agenda.is_free, task.jobs)):
+                    dispatcher.start(task)
+                else:
+                    refused.append(task)
+            self._agenda.put_back(job for task in refused for job in task.jobs)
+
+    def _hear(self, news: News) -> None:
+        """Use the runs that other drivers have made, however late, and keep off those that they are making."""
+        self._index.add(news.runs)
+        for theirs, jobs in zip(news.runs, self._agenda.matching([run.inputs for run in news.runs]), strict=True):
+            if jobs and (run := self._choose([theirs])):
+                if run.id != theirs.id:
+                    self._ledger.commit([run])
+                    self._index.add([run])
+                for job in jobs:
+                    if self._agenda.close(job.id):
+                        self._answers[job.id] = run.id
+                        self.tally.cached += 1
+                        self._count([run])
+        self._agenda.yield_to(news.claimed)
 
     def _count(self, runs: list[Run]) -> None:
         if self.tally.failed == len(self._runs) and (first := next((r for r in runs if r.outputs), None)):
@@ -150,9 +247,9 @@ class Campaign:
         self.tally.failed += sum(not run.succeeded for run in runs)
         self._observer.update(self.tally)
 
-    def _stop_if_failing(self, opening: list[str], under_way: int) -> None:
-        tally = self.tally
-        hopeless = tally.failed == tally.finished >= self._limit.opening and all(i in self._runs for i in opening)
+    def _stop_if_failing(self, opening: Sequence[str] = ()) -> None:
+        tally, under_way = self.tally, self._agenda.asked_under_way
+        hopeless = tally.failed == tally.finished >= self._limit.opening and self._agenda.asked.isdisjoint(opening)
         if hopeless or self._limit.exceeded(tally.failed, tally.finished + under_way, tally.planned):
             raise self._limit.error(self.runs)
 
@@ -171,11 +268,5 @@ class Campaign:
                 self.tally.failed += 1
             elif run.outputs:
                 values[i] = [run.outputs[name] for name in self._outputs]
-        self._stop_if_failing(opening=[], under_way=0)
+        self._stop_if_failing()
         return Responses(self._outputs, values[position])
-
-    def _take_in_receipts(self) -> None:
-        workspace, model = self._bench.workspace, self._bench.model
-        for task in workspace.tasks_with_receipts(model):
-            self._store.add(workspace.receipts(model, task))
-            workspace.discard_receipts(model, task)

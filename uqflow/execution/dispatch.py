@@ -1,66 +1,102 @@
 """Keeping a pool's slots busy, and repeating what the machines interrupt."""
 
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from ..store.run import Run, new_id
-from .bench import Bench, Job, Report, Task
+from .agenda import Agenda
+from .bench import Bench, Report, Task
+from .blame import Blame
 from .pool import Pool
 
-_GROUP_SECONDS = 0.2  # long enough to hide what dask and a commit cost
-_STRIKES = 3
+_GROUP_SECONDS = 0.4  # long enough to hide what dask and the commits cost
+_SLOTS_TO_SPECULATE = 4
+
+
+class Harvest(NamedTuple):
+    tasks: list[Task]
+    runs: list[Run]
+    stop: str
+    """Why the campaign cannot go on once these runs are stored, if it cannot."""
 
 
 class Dispatcher:
-    def __init__(self, bench: Bench, pool: Pool) -> None:
-        self._bench, self._pool = bench, pool
-        self._running: dict[str, int] = {}
-        self._strikes: Counter[str] = Counter()  # also holds, at zero, the jobs that must go alone
+    def __init__(self, bench: Bench, pool: Pool, agenda: Agenda, earlier: Iterable[Run]) -> None:
+        self._bench, self._pool, self._agenda = bench, pool, agenda
+        self._running: dict[str, float] = {}
+        self._blame = Blame()
+        self._durations: deque[float] = deque(maxlen=200)
+        self._time(earlier)
         self._group = 1
+        self._slots = 0
 
     @property
-    def under_way(self) -> int:
-        return sum(self._running.values())
+    def busy(self) -> bool:
+        return bool(self._running)
 
-    def results(self, jobs: Sequence[Job]) -> Iterator[list[Run]]:
-        """Yield runs as they arrive, or now and then none. Store them before asking for more."""
-        waiting = deque(jobs)
-        while waiting or self._running:
-            slots = self._pool.slots(len(waiting) + len(self._running))
-            while waiting and len(self._running) < slots:
-                task = self._next_task(waiting, slots)
-                self._running[task.id] = len(task.jobs)
-                self._pool.submit(task)
-            ended = self._pool.wait()
-            yield [run for task, report in ended for run in self._settle(task, report, waiting)]
-            for task, _ in ended:
-                self._bench.workspace.discard_receipts(self._bench.model, task.id)
+    @property
+    def speculates(self) -> bool:
+        return self._slots >= _SLOTS_TO_SPECULATE
 
-    def _next_task(self, waiting: deque[Job], slots: int) -> Task:
-        size = min(self._group, -(-len(waiting) // slots))
-        jobs = [waiting.popleft()]
-        while len(jobs) < size and not {jobs[0].id, waiting[0].id} & self._strikes.keys():
-            jobs.append(waiting.popleft())
-        return Task(new_id(), jobs)
+    def plan(self, speculate: bool) -> list[Task]:
+        """Tasks for the free slots. Foreseen jobs get only those that nothing asked for can fill."""
+        agenda, tasks = self._agenda, list[Task]()
+        spare = len(agenda.spare) if speculate else 0
+        self._slots = slots = self._pool.slots(len(agenda.urgent) + spare + len(self._running))
+        for queue in [agenda.urgent, agenda.spare] if spare and self.speculates else [agenda.urgent]:
+            while len(self._running) + len(tasks) < slots and agenda.peek(queue):
+                size = min(self._group, -(-len(queue) // slots))
+                jobs = [agenda.take(queue)]
+                alone = jobs[0].id in self._blame
+                while len(jobs) < size and not alone and (job := agenda.peek(queue)) and job.id not in self._blame:
+                    jobs.append(agenda.take(queue))
+                tasks.append(Task(new_id(), jobs, self._cautious_seconds))
+        return tasks
 
-    def _settle(self, task: Task, report: Report | None, waiting: deque[Job]) -> list[Run]:
-        """The runs of a task that has ended. Its other jobs go back to waiting."""
-        del self._running[task.id]
-        runs, interruption = report or (
-            self._bench.workspace.receipts(self._bench.model, task.id),
-            "its worker died",
-        )
-        self._resize(runs)
-        rest = task.jobs[len(runs) :]
-        if rest and interruption:
-            suspect = rest[0]
+    def start(self, task: Task) -> None:
+        self._running[task.id] = time.monotonic()
+        self._pool.submit(task)
+
+    def collect(self) -> Harvest:
+        """What has ended, after a short wait. Jobs without a run go back on the agenda."""
+        if self._slots and not self._running:
+            time.sleep(0.05)
+            return Harvest([], [], "")
+        ended = self._pool.wait()
+        runs = [run for task, report in ended for run in self._settle(task, report)]
+        stop = next((report.stop for _, report in ended if report and report.stop), "")
+        return Harvest([task for task, _ in ended], runs, stop)
+
+    def _settle(self, task: Task, report: Report | None) -> list[Run]:
+        seconds = time.monotonic() - self._running.pop(task.id)
+        report = report or Report(self._bench.workspace.receipts(self._bench.model, task.id), "its worker died")
+        self._blame.watch(seconds)
+        for run in report.runs:
+            self._blame.acquit(run.id)
+        self._time(report.runs)
+        self._resize(report.runs)
+        done = {run.id for run in report.runs}
+        rest = [job for job in task.jobs if job.id not in done]
+        if rest and report.interruption:
+            suspect = rest.pop(0)
+            self._blame.suspect(suspect.id)
             # Only a job that ran alone is known to be the one that was running.
-            self._strikes[suspect.id] += len(task.jobs) == 1
-            if self._strikes[suspect.id] >= _STRIKES:
-                message = f"{interruption}, {_STRIKES} times over: the run crashes or exhausts the memory"
-                return [Run(id=suspect.id, model=self._bench.model, inputs=suspect.inputs, message=message)]
-        waiting.extendleft(reversed(rest))
-        return runs
+            if len(task.jobs) == 1 and (deaths := self._blame.strike(suspect.id, seconds)):
+                message = f"{report.interruption} at every try: the run crashes or exhausts the memory"
+                log = f"It was tried {deaths} times. If the machines were at fault, use uqflow retry."
+                return [Run(id=suspect.id, model=self._bench.model, inputs=suspect.inputs, message=message, log=log)]
+            # Its turn comes last, when more is known of the machines; but a model that never ran is judged at once.
+            self._agenda.put_back([suspect], last=bool(self._durations))
+        self._agenda.put_back(rest)
+        return report.runs
+
+    def _time(self, runs: Iterable[Run]) -> None:
+        """Failures are often quick, and would flatter the estimate."""
+        self._durations.extend(run.seconds for run in runs if run.succeeded)
+        ordered = sorted(self._durations)
+        self._cautious_seconds = 1.2 * ordered[int(0.95 * len(ordered))] if ordered else 0.0
 
     def _resize(self, runs: list[Run]) -> None:
         """Group quick runs. Groups grow only on success, so that a broken model is caught early."""

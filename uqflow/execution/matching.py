@@ -1,7 +1,9 @@
 """Finding the stored runs of a point. Points that differ by round-off alone are the same."""
 
+import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,18 +11,26 @@ from scipy.spatial import KDTree
 from ..arrays import Floats, Ints
 from ..inputs.field import Field
 from ..inputs.joint import JointLaw
-from ..store.run import Run
 from .adapter import Inputs
 
 _ROUND_OFF = 1e-12
 
 
-class RunIndex:
-    """The runs of one model that have a study's inputs, constants and random fields."""
+class AtPoint(Protocol):
+    @property
+    def inputs(self) -> Inputs: ...
+
+
+T = TypeVar("T", bound=AtPoint)
+
+
+class RunIndex(Generic[T]):
+    """The runs, or jobs, of one model that have a study's inputs, constants and random fields."""
 
     def __init__(self, law: JointLaw, constants: Inputs, fields: Mapping[str, Field] | None = None) -> None:
         self._names, self._constants, self._fields = law.names, constants, fields or {}
-        self._runs: list[Run] = []
+        self._runs: list[T] = []
+        self._tree: KDTree | None = None
         self._places: list[Floats] = [np.empty((0, law.dimension))]
         low, lower, upper, high = np.array([law.quantiles(i, [0.01, 0.25, 0.75, 0.99]) for i in range(law.dimension)]).T
         spread = np.where(upper > lower, upper - lower, np.maximum(high - low, 1e-300))
@@ -29,17 +39,28 @@ class RunIndex:
         # An input that barely varies must still tell its values apart.
         self._tolerance = np.clip(1e-6 * spread / self._unit, 1e-17, _ROUND_OFF)
 
-    def add(self, runs: Iterable[Run]) -> None:
-        fitting = [run for run in runs if self._fits(run.inputs)]
-        if fitting:
-            self._runs += fitting
-            self._places.append(self._place(np.array([[run.inputs[n] for n in self._names] for run in fitting])))
+    def emptied(self) -> "RunIndex[Any]":
+        index = copy.copy(self)
+        index._runs, index._places, index._tree = [], self._places[:1], None
+        return index
 
-    def find(self, points: Floats) -> list[list[Run]]:
+    def add(self, runs: Iterable[T]) -> None:
+        if fitting := [run for run in runs if self._fits(run.inputs)]:
+            self._runs += fitting
+            self._places.append(self._place(self._points([run.inputs for run in fitting])))
+            self._tree = None
+
+    def find(self, points: Floats) -> list[list[T]]:
         """Each point's runs, oldest first."""
-        tree = KDTree(np.vstack(self._places))
-        near = tree.query_ball_point(self._place(points), 1, p=np.inf, return_sorted=True)
+        self._tree = self._tree or KDTree(np.vstack(self._places))
+        near = self._tree.query_ball_point(self._place(points), 1, p=np.inf, return_sorted=True)
         return [[self._runs[i] for i in found] for found in near]
+
+    def find_inputs(self, inputs: Sequence[Inputs]) -> list[list[T]]:
+        """As `find`, for named inputs that may be another study's."""
+        fitting = [i for i, values in enumerate(inputs) if self._fits(values)]
+        found = dict(zip(fitting, self.find(self._points([inputs[i] for i in fitting])), strict=True))
+        return [found.get(i, []) for i in range(len(inputs))]
 
     def distinct(self, points: Floats) -> tuple[Ints, Ints]:
         """The rows that stand for all the points, in order, and for each point the position of its own."""
@@ -48,6 +69,9 @@ class RunIndex:
         near = KDTree(places).query_ball_point(places, 1, p=np.inf)
         earliest = np.array([first[found].min() for found in near], np.intp)
         return np.unique(earliest[inverse.ravel()], return_inverse=True)
+
+    def _points(self, inputs: Sequence[Inputs]) -> Floats:
+        return np.array([[values[name] for name in self._names] for values in inputs]).reshape(-1, len(self._names))
 
     def _place(self, points: Floats) -> Floats:
         return np.arcsinh(points / self._unit) / self._tolerance

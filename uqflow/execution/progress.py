@@ -11,10 +11,12 @@ class Tally:
     executed: int = 0
     cached: int = 0
     failed: int = 0
+    unasked: int = 0
+    """Executed ahead of need, and not asked for so far. They count as neither planned, finished nor failed."""
 
     @property
     def finished(self) -> int:
-        return self.executed + self.cached
+        return self.executed + self.cached - self.unasked
 
 
 class Observer:

@@ -58,10 +58,16 @@ class Store:
         """From now on, give up on a lost server at once."""
         self._database.patience = 0
 
-    def add(self, new: Sequence[Run], driver: str = "") -> None:
-        """Adding a run again changes nothing."""
-        if rows := [_to_row(run) | {"driver": driver} for run in new]:
-            self._write(lambda connection: _insert_new(connection, runs, rows))
+    def add(self, new: Sequence[Run], driver: str = "", release: Collection[str] = ()) -> None:
+        """Add runs, and release the claims of the tasks that made them. Adding a run again changes nothing."""
+        rows = [_to_row(run) | {"driver": driver} for run in new]
+
+        def work(connection: sa.Connection) -> None:
+            _insert_new(connection, runs, rows)
+            _release(connection, release)
+
+        if rows or release:
+            self._write(work)
 
     def runs(self, model: str) -> list[Run]:
         """A model's runs, oldest first."""
@@ -134,8 +140,7 @@ class Store:
         others = sa.select(drivers.c.id).where(drivers.c.model == driver.model, drivers.c.id != driver.id)
 
         def work(connection: sa.Connection) -> tuple[Sequence[Any], Sequence[str], int | None]:
-            if release:
-                connection.execute(claims.delete().where(claims.c.task.in_(release)))
+            _release(connection, release)
             if rows:
                 self._hear(connection, driver)
                 _insert_new(connection, claims, rows)
@@ -223,7 +228,13 @@ def _is_latest(model: str) -> sa.ColumnElement[bool]:
 
 def _insert_new(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
     dialect = getattr(sa.dialects, connection.dialect.name)
-    connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
+    if rows:
+        connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
+
+
+def _release(connection: sa.Connection, tasks: Collection[str]) -> None:
+    if tasks:
+        connection.execute(claims.delete().where(claims.c.task.in_(tasks)))
 
 
 def _to_row(run: Run) -> dict[str, Any]:

@@ -1,0 +1,56 @@
+"""What the commands share: options, exit statuses and output."""
+
+import json
+import os
+import re
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn, TextIO
+
+import click
+
+from ..errors import CampaignError, StudyError
+from ..report.text import printable
+
+study_argument = click.argument("study")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+store_option = click.option("--store", metavar="URL", help="The SQLite file or PostgreSQL URL that holds the runs.")
+profile_option = click.option("--profile", metavar="FILE", help="A site profile, whose keys override [execution].")
+
+_PASSWORD = re.compile(r"(://[^\s:/@]*:)\S*(?=@)|(password=)[^\s&\"']*")
+
+
+def to_json(value: object) -> str:
+    return json.dumps(value, indent=2, allow_nan=False)
+
+
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    def leave(status: int, message: str) -> NoReturn:
+        # A message may quote the line of a study file that names the store.
+        click.echo(printable(_PASSWORD.sub(r"\1\2***", message)), err=True)
+        sys.exit(status)
+
+    # Set for SIGINT too, which a shell turns off for a command that it starts in the background.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        yield
+    except StudyError as error:
+        leave(2, f"Error: {error}")
+    except CampaignError as error:
+        leave(1, f"Error: {error}")
+    except MemoryError:
+        leave(1, "Error: out of memory. Finished runs are kept; ask for fewer runs or a smaller basis.")
+    except KeyboardInterrupt:
+        leave(130, "Interrupted. Finished runs are kept: the same command resumes.")
+
+
+@contextmanager
+def own_stdout() -> Iterator[TextIO]:
+    """Keep standard output for the result. Whatever a model prints, in any language, goes to standard error."""
+    with os.fdopen(os.dup(1), "w", errors="replace") as stdout:
+        os.dup2(2, 1)
+        yield stdout
