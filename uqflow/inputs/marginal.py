@@ -35,7 +35,7 @@ class Marginal(Group):
     def size(self) -> int:
         return 1
 
-    @property
+    @cached_property
     def support(self) -> tuple[float, float]:
         lower, upper = self.law.support()
         return max(self.lower, float(lower)), min(self.upper, float(upper))
@@ -46,7 +46,7 @@ class Marginal(Group):
         start, end = self.support
         if lower <= start and upper >= end:
             return self
-        cut = replace(self, shortcut=None, lower=lower, upper=upper)
+        cut = replace(self, lower=lower, upper=upper)
         require(
             cut._masses[1] > 1e-100,
             f"the bounds leave nothing of a law centred on {self.law.median():g}; widen them or check units",
@@ -57,7 +57,7 @@ class Marginal(Group):
     def from_normal(self, z: Floats) -> Floats:
         with np.errstate(all="ignore"):
             if self.shortcut:
-                return self.shortcut(z)
+                return self.shortcut(z) if self._uncut else self._quantile(z)
             # SciPy inverts a law without a quantile function one point at a time.
             searched = type(self.law.dist)._ppf is stats.rv_continuous._ppf
             return self._interpolant(np.clip(z, -6.5, 6.5)) if searched else self._quantile(z)
@@ -84,8 +84,7 @@ class Marginal(Group):
 
     def polynomials(self, column: int, degree: int) -> Polynomials:
         """In closed form for the Askey families, otherwise from the discretised law."""
-        uncut = self.lower == -np.inf and self.upper == np.inf
-        return (askey(self.law, degree) if uncut else None) or super().polynomials(column, degree)
+        return (askey(self.law, degree) if self._uncut else None) or super().polynomials(column, degree)
 
     def measure(self, column: int = 0) -> Rule:
         _, x, weights = self.fine_points
@@ -122,6 +121,10 @@ class Marginal(Group):
             "output's moments may not exist either. Trust quantiles and probabilities, or truncate it"
         )
 
+    @property
+    def _uncut(self) -> bool:
+        return self.lower == -np.inf and self.upper == np.inf
+
     @cached_property
     def _masses(self) -> tuple[float, float, float]:
         """The uncut law's probability below, between and above the bounds."""
@@ -133,10 +136,14 @@ class Marginal(Group):
         below, inside, above = self._masses
         # Nothing changes this close to a bound, and SciPy's beta quantile fails there.
         z = np.clip(z, *np.where(np.isfinite(self.support), [-12, 12], self.support))
-        p, q = below + inside * ndtr(z), above + inside * ndtr(-z)
+        tail = ndtr(-np.abs(z))
+        p, q = below + inside * np.where(z < 0, tail, 1 - tail), above + inside * np.where(z < 0, 1 - tail, tail)
         left = p < q  # each tail from its own side, which keeps its digits
-        x = np.empty(np.shape(z))
-        x[left], x[~left] = self.law.ppf(p[left]), self.law.isf(q[~left])
+        if self.shortcut:
+            x = self.shortcut(np.where(left, 1, -1) * ndtri(np.minimum(p, q)))
+        else:
+            x = np.empty(np.shape(z))
+            x[left], x[~left] = self.law.ppf(p[left]), self.law.isf(q[~left])
         return np.clip(x, *self.support)
 
     @cached_property
