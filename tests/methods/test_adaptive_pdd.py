@@ -67,10 +67,12 @@ def test_ishigami_keeps_even_and_odd_components(keys):
 
 
 def test_the_error_of_the_quintics_follows_the_tolerance():
-    found = [find(quintics, UNIFORM, 5, tolerance=10.0**-k, max_runs=7776)[0] for k in (3, 5, 7)]
+    found = [find(quintics, UNIFORM, 5, tolerance=10.0**-k, max_runs=10_000)[0] for k in (3, 5, 7)]
     errors = [abs(variances(each)[0] / QUINTICS - 1) for each in found]
     assert {each.status for each in found} == {"converged"}
-    assert errors == sorted(errors, reverse=True) and np.all(np.array(errors) < [3e-2, 3e-4, 3e-6])
+    assert errors == sorted(errors, reverse=True) and np.all(np.array(errors) < [1e-2, 1e-4, 1e-6])
+    # Of the truncated decompositions, only the whole one, with 6⁵ terms, comes within 1e-7.
+    assert errors[-1] < 1e-7 and found[-1].details["terms"] < 6**5
 
 
 def test_the_workflow_covers_the_exact_moments(tmp_path):

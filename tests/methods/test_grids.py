@@ -34,9 +34,9 @@ def ishigami(x):
     return np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2
 
 
-def converse(method, law, model, limit_states=None):
+def converse(method, law, model, limit_states=None, seed=0):
     """A method's finding, without a store. The model takes one row for each input."""
-    dialogue, asked = method.ask(Problem(law, 0, limit_states or {})), []
+    dialogue, asked = method.ask(Problem(law, seed, limit_states or {})), []
     points = next(dialogue)
     while True:
         asked += map(tuple, points)
@@ -116,7 +116,8 @@ def test_grids_recover_a_polynomial(keys):
 
     found, x = converse(Pce(order=3, **keys), cube(4), model), np.random.default_rng(0).random((9, 4))
     assert found.surrogate.predict(x)[:, 0] == pytest.approx(model(x.T), abs=1e-11)
-    assert not found.warnings and np.isnan(found.surrogate.rms_error)
+    (advice,) = found.warnings
+    assert "test_runs" in advice and np.isnan(found.surrogate.rms_error)
 
 
 def test_reduction_on_sparse_grids_varies_few_inputs_at_once():
@@ -137,7 +138,7 @@ def test_reduction_on_sparse_grids_varies_few_inputs_at_once():
         ({"fit": "tensor", "runs": 10}, 2, "runs: does not go with"),
         ({"points": 5}, 2, "points: does not go with"),
         ({"fit": "tensor", "reduction": 1}, 2, "reduction: does not go with"),
-        ({"fit": "sampling"}, 2, "runs: is needed"),
+        ({"fit": "sampling", "runs": 2}, 2, "runs: must be at least 3"),
         ({"fit": "sparse-grid", "rule": "genz-keister"}, 2, "rule: .*normal inputs"),
         ({"fit": "sparse-grid", "points": 90}, 1, "points: this rule ends"),
         ({"variant": "direct"}, 2, "variant: does not go with"),
@@ -162,7 +163,12 @@ def test_a_failed_grid_point_falls_back_to_regression():
 
 def test_test_runs_measure_the_truncation():
     found = converse(Pce(order=1, fit="tensor", test_runs=256), cube(2), lambda x: x[0] + x[0] * x[1])
-    assert found.surrogate.rms_error == pytest.approx(1 / 3, rel=0.05)
+    assert found.surrogate.rms_error == pytest.approx(1 / 3, rel=0.05) and not found.warnings
+
+
+def test_projection_by_sampling_needs_no_count_of_runs():
+    found = converse(Pce(fit="sampling"), cube(2), lambda x: 1 + x[0] * x[1])
+    assert len(found.values) == 1024 and moments(found) == pytest.approx((1, 1 / 3), rel=0.01)
 
 
 def test_projection_by_sampling_has_the_jackknifes_errors():
@@ -249,14 +255,14 @@ def test_refinement_follows_the_inputs_that_matter():
     [
         ("short-column", None, 0, 0.25282418, 1000),
         ("cantilever-beam", "overstress", 0, -0.35749312, 1000),
-        ("cantilever-beam", "displacement", 2.2535, 0.03583422, 1000),
+        ("cantilever-beam", "displacement", 2.2535, 0.03583422, 1050),
     ],
 )
 def test_eldred_and_swilers_reliability_indices(name, output, threshold, index, runs):
-    """The indices are from tensor Gauss rules. The displacement's falls short of the paper's 1e-6."""
+    """The indices are from tensor Gauss rules. The displacement's needs a few more runs than the paper's 1,000."""
     law, model = workflow(name)
     mean, std = moments(converse(SparseGrid(max_runs=runs), law, lambda x: model(x)[output] if output else model(x)))
-    assert (mean - threshold) / std == pytest.approx(index, abs=2e-6 if output == "displacement" else 1e-6)
+    assert (mean - threshold) / std == pytest.approx(index, abs=1e-6)
 
 
 def test_the_goal_decides_which_outputs_are_refined():
@@ -279,6 +285,11 @@ def test_a_budget_is_kept_and_the_error_owned(runs):
     assert true / 2 < found.surrogate.rms_error[0] < 20 * true
 
 
+def test_an_exact_surrogate_is_not_called_poor_for_its_unrefined_edge():
+    found = converse(SparseGrid(max_runs=100), cube(30), lambda x: x.sum(axis=0))
+    assert found.status == "budget" and found.surrogate.rms_error[0] < 1e-9
+
+
 def test_refinement_goes_on_around_failed_runs():
     found = converse(SparseGrid(max_runs=150), cube(2), lambda x: np.where(x.sum(0) > 1.3, np.nan, np.exp(x.sum(0))))
     assert moments(found)[0] == pytest.approx(np.sinh(1) ** 2, rel=1e-4)
@@ -298,3 +309,14 @@ def test_a_kink_ends_with_a_warning(tmp_path):
     result = result.to_dict()
     assert result["status"] == "budget" and "finest rules" in " ".join(result["warnings"])
     assert covers(result["outputs"]["y"]["intervals"]["mean"], 0.29)
+
+
+def test_regression_owns_the_error_of_a_long_tailed_deviation():
+    law, weights = cube(4, NORMAL), 0.3 / np.arange(1, 5)
+    growth, hits = np.exp(weights @ weights), 0
+    for seed in range(40):
+        fit = converse(Pce(), law, lambda x: np.exp(weights @ x), seed=seed).surrogate.fit
+        deviations = fit.coefficients * (np.arange(15) > 0)[:, None]
+        std = np.linalg.norm(deviations)
+        hits += abs(std - np.sqrt(growth * (growth - 1))) < 1.96 * fit.standard_error(deviations / std)[0]
+    assert hits >= 36  # a true 95% falls below this one time in twenty

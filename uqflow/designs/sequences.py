@@ -1,5 +1,6 @@
 """Sequences of ever finer rules in one variable."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
+from .leja import leja
 from .polynomials import Polynomials
 from .quadrature import Rule
 
@@ -138,15 +140,8 @@ class Leja(RuleSequence):
         x = self.quantile(z)
         first = np.array(self.start)
         symmetric = np.allclose((x + x[::-1] - 2 * first[0])[abs(z) < 4], 0, atol=1e-7 * np.ptp(first))
-        points = list(first)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            merit = np.where(np.isfinite(x), np.log(abs(x - first[:, None])).sum(axis=0) - z**2 / 4, -np.inf)
-            while len(points) < self.size(self.top):
-                best = int(np.argmax(merit >= np.nanmax(merit) - 1e-7))
-                for point in x[[best, -1 - best] if symmetric else [best]]:
-                    points.append(point)
-                    merit += np.log(abs(x - point))
-        return np.array(points)
+        places = leja(x, self.start, itertools.repeat(-(z**2) / 4), symmetric)
+        return np.append(first, x[list(itertools.islice(places, self.size(self.top) - len(first)))])
 
 
 @dataclass(frozen=True)

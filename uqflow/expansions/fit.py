@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from ..arrays import Floats
 
@@ -45,4 +46,11 @@ class Fit:
         shared = self.influence.ndim == 2
         leverage = self.influence.T @ weights if shared else np.einsum("mtr,tm->rm", self.influence, weights)
         changes = leverage * self.held_out  # from leaving out each run
-        return np.hypot(np.linalg.norm(changes, axis=0), changes.sum(axis=0))
+        return np.hypot(np.linalg.norm(changes, axis=0), changes.sum(axis=0)) * _student(changes)
+
+
+def _student(changes: Floats) -> Floats:
+    """How much wider a 95% interval must be where few runs carry its variance, as they do under a long tail."""
+    squares = (changes / np.abs(changes).max(axis=0).clip(1e-300)) ** 2
+    freedom = squares.sum(axis=0) ** 2 / np.sum(squares**2, axis=0).clip(1)  # Satterthwaite's
+    return stdtrit(freedom.clip(1), 0.975) / ndtri(0.975)

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from ..arrays import Floats, Ints
 from ..designs.grids import Levels
+from ..designs.leja import leja
 from ..designs.polynomials import Polynomials
 from ..inputs.joint import JointLaw
 
@@ -29,7 +30,7 @@ class Axis:
         polynomials = law.polynomials(column, HIGHEST + 1)
         fine, weights = law.measure(column)
         beyond = np.minimum(np.cumsum(weights), np.cumsum(weights[::-1])[::-1])
-        nodes = _inner_leja(polynomials, fine[beyond > 1e-15])
+        nodes = _inner_leja(polynomials, fine[beyond > 1e-15][::-1])
         table = polynomials(nodes)[: len(nodes)].T
         newton = np.eye(len(nodes))
         for k in range(1, len(nodes)):
@@ -43,15 +44,12 @@ def _inner_leja(polynomials: Polynomials, candidates: Floats) -> Floats:
 
     Weighted by the density, it would begin with a uniform law's two bounds, where periodic models show nothing.
     """
-    nodes, distance = [polynomials.centre + polynomials.scale * polynomials.a[0]], np.zeros(len(candidates))
+    nodes = [polynomials.centre + polynomials.scale * polynomials.a[0]]
     kernels = np.log(np.cumsum(polynomials(candidates) ** 2, axis=0)) / 2
     # Candidates crowd towards a bound. Elsewhere they end where the probability does.
     last = len(candidates) - 1
     cut_off = [end for end, inner in ((0, 1), (last, last - 1)) if _apart(polynomials, candidates[[end, inner]])]
-    for kernel in kernels[2:]:
-        distance += np.log(np.abs((candidates - nodes[-1]) / polynomials.scale).clip(1e-300))
-        score = distance - kernel
-        best = np.flatnonzero(score > score.max() - 1e-7)[-1]  # round-off must not choose between mirror images
+    for best in leja(candidates, nodes, -kernels[2:]):
         if best in cut_off and len(nodes) > 2:
             break
         nodes.append(candidates[best])
@@ -77,6 +75,11 @@ class Interpolation:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def edge(self) -> Ints:
+        """The rows of the terms with none above them."""
+        return np.setdiff1d(np.arange(1, len(self)), self._below[self.indices > 0])
 
     def reaches(self, term: Levels) -> bool:
         return all(order < len(self.axes[i].nodes) for i, order in term)

@@ -8,14 +8,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..designs.grids import Levels
-from ..designs.polynomials import NoSuchPolynomial
 from ..designs.sampling import draw
-from ..errors import CampaignError, require
-from ..expansions.newton import HIGHEST, Axis, Interpolation
-from ..inputs.group import Group
-from ..inputs.marginal import Marginal
+from ..errors import require
+from ..expansions.newton import Axis, Interpolation
 from ..inputs.space import Family, Space
-from .estimates import FEWEST_CHECKS, Checks, Estimate, best_of, on_cuts, on_sample, significance
+from .checks import Checks, count_failed
+from .estimates import FEWEST_CHECKS, Estimate, best_of, on_cuts, on_sample, significance
 from .protocol import Dialogue, Finding, Method, Problem, Responses, check_runs
 from .ranking import Refiner, likeliest
 
@@ -52,7 +50,8 @@ class AdaptivePdd(Method):
         dimension = problem.law.dimension
         mend = f'{dimension} inputs need at least {dimension + 1} runs; raise it, or use "pdd" with fit = "lars"'
         require(self.max_runs > dimension, mend, "max_runs")
-        search = _Search(self, _LightTails(problem.law, self.polynomials), problem.seed)
+        space = Space(problem.law, "light-tailed" if self.polynomials == "own" else self.polynomials)
+        search = _Search(self, space, problem.seed)
         converged = False
         if self.fit != "least-squares":
             converged = yield from search.cuts()
@@ -69,7 +68,7 @@ class _Search:
         dimension = space.law.dimension
         self._widest = min(keys.interaction or dimension, dimension)
         self._axes = [Axis.of(space.law, i) for i in range(dimension)]
-        self._spare = space.law.from_normal(draw("sobol", _MOST_CHECKS, dimension, ~seed))
+        self._spare = Checks.points(space.law, _MOST_CHECKS, ~seed)
         self._left = keys.max_runs - self._checks_for(keys.max_runs)
         self._values: list[Floats] = []
         self._check_values: list[Floats] = []
@@ -85,14 +84,14 @@ class _Search:
         while batch and not self.stalled:
             yield from self._run(grid.add(batch))
             values = np.vstack(self._values)
-            failed = self._count_failed(values)
+            failed = count_failed(values)
             estimate, shares = on_cuts(self._law, grid, values, self._checks)
             self._estimates.append(estimate)
             wishes = self._wishes(refiner, shares, estimate)
             # Some runs are held back for what this batch reveals.
             batch = likeliest(grid, wishes, max(min(self._left // 3, 4 * len(grid) + 200), 16), self._left)
             self.stalled = bool(batch) and self._stalls()
-        converged = not wishes and self._confirmed(estimate.unexplained)
+        converged = not wishes and self._confirmed(estimate)
         if not converged and not self._keys.fit and self._left >= len(grid) and estimate.unexplained > _STALLED:
             self.stalled = True  # at the highest order
         if failed:
@@ -113,7 +112,7 @@ class _Search:
             before, x = len(x), self._law.from_normal(draw("sobol", runs, len(self._axes), self._seed))
             yield from self._run(x[before:])
             values = np.vstack(self._values[start:])
-            self._count_failed(values)
+            count_failed(values)
             kept = ~np.isnan(values[:, 0])
             refiner = self._refiner(terms, projected=True)
             for _ in range(resolved):  # the small terms have added up to more than the tolerance
@@ -122,7 +121,7 @@ class _Search:
             self._estimates.append(estimate)
             # Below this share, a term cannot be told from the sample's noise.
             sharp = significance(len(terms)) * estimate.unexplained / kept.sum() <= self._keys.tolerance
-            resolved, converged = resolved + sharp, sharp and self._confirmed(estimate.unexplained)
+            resolved, converged = resolved + sharp, sharp and self._confirmed(estimate)
         self._details = {"fit": "least-squares", "coefficients": len(terms)}
         return converged
 
@@ -148,9 +147,7 @@ class _Search:
         responses = yield self._space.to_physical(np.vstack([points, checks]))
         self._values.append(responses.values[: len(points)])
         self._check_values.append(responses.values[len(points) :])
-        values = np.vstack(self._check_values)
-        kept = ~np.isnan(values[:, 0])
-        self._checks = Checks(self._spare[:due][kept], values[kept])
+        self._checks = Checks.of(self._spare[:due], np.vstack(self._check_values))
 
     def _checks_for(self, runs: int) -> int:
         budget = self._keys.max_runs
@@ -174,17 +171,17 @@ class _Search:
         wishes = refiner.wishes(shares)
         if not wishes and self._widest < len(self._axes) and estimate.unexplained > 0.1:
             return refiner.next_degree(self._widest)  # a component may matter though its parts do not
-        if wishes or self._confirmed(estimate.unexplained) or np.isnan(estimate.unexplained):
+        if wishes or self._confirmed(estimate) or np.isnan(estimate.unexplained):
             return wishes
         # Many small terms add up to more than the tolerance, or else the cuts have missed something.
-        while not wishes and refiner.component_tolerance > 1e-4 * estimate.unexplained:
+        while not wishes and refiner.component_tolerance > 1e-4 * max(estimate.unexplained, estimate.drift):
             refiner.tighten()
             wishes = refiner.wishes(shares)
         return wishes or refiner.next_degree()
 
-    def _confirmed(self, unexplained: float) -> bool:
-        """With every interaction allowed, the checks must bear the tolerance out."""
-        return self._widest < len(self._axes) or unexplained <= self._keys.tolerance
+    def _confirmed(self, estimate: Estimate) -> bool:
+        """With every interaction allowed, the checks and the outermost terms must bear the tolerance out."""
+        return self._widest < len(self._axes) or max(estimate.unexplained, estimate.drift) <= self._keys.tolerance
 
     def _stalls(self) -> bool:
         """Whether the error is above 2%, and doubling a sizeable grid has failed to halve its square."""
@@ -194,30 +191,5 @@ class _Search:
         earlier = [estimate for estimate in self._estimates if len(estimate.basis) <= size / 2]
         if not earlier:
             return False
-        then, now = (self._checks.mean_square(each.basis, each.coefficients) for each in (earlier[-1], last))
+        then, now = (each.mean_square(self._checks) for each in (earlier[-1], last))
         return bool(last.share(np.where(now > then / 2, now, 0)) > _STALLED)
-
-    @staticmethod
-    def _count_failed(values: Floats) -> int:
-        failed = int(np.isnan(values[:, 0]).sum())
-        if failed > len(values) / 2:
-            raise CampaignError(
-                f"{failed} of {len(values)} runs failed, which leaves too few to refine on; mend the model, or "
-                "narrow the inputs. The finished runs will be reused"
-            )
-        return failed
-
-
-class _LightTails(Space):
-    """Also takes to normal coordinates the inputs whose own polynomials run out, or do not converge."""
-
-    def _keeps(self, group: Group) -> bool:
-        if not (super()._keeps(group) and isinstance(group, Marginal)):
-            return False
-        if np.isfinite(group.support).all():
-            return True
-        try:
-            group.polynomials(0, HIGHEST + 1)
-        except NoSuchPolynomial:
-            return False
-        return bool(group.law.dist.name != "lognorm")

@@ -11,6 +11,7 @@ from ..expansions.basis import ProductBasis
 from ..expansions.d_morph import Variant
 from ..inputs.joint import JointLaw
 from ..inputs.space import Family
+from .checks import Checks
 from .plan import Plan
 from .projection_plan import MAX_POINTS, ProjectionPlan, SamplingPlan, TestedPlan, full_grid, sparse_grid
 from .protocol import Method
@@ -60,13 +61,10 @@ class Classical(Method):
             variant = self.variant or "damped"
             return RegressionPlan(law, basis, fit=self.fit, runs=self.runs, design=design, seed=seed, variant=variant)
         if self.fit == "sampling":
-            require(self.runs is not None, 'is needed with fit = "sampling"; give thousands', "runs")
-            SamplingPlan.check(runs := self.runs or 0, len(basis))
+            runs = max(1024, 32 * len(basis)) if self.runs is None else self.runs
+            SamplingPlan.check(runs, len(basis))
             return SamplingPlan(law, basis, law.from_normal(draw(design, runs, law.dimension, seed)))
-        plan = self._quadrature(law, basis)
-        if self.test_runs:
-            return TestedPlan(plan, law.from_normal(draw("sobol", self.test_runs, law.dimension, seed)))
-        return plan
+        return TestedPlan(self._quadrature(law, basis), Checks.points(law, self.test_runs or 0, seed))
 
     def _quadrature(self, law: JointLaw, basis: ProductBasis) -> Plan:
         sparse, order = self.fit == "sparse-grid", int(basis.indices.max())

@@ -1,7 +1,6 @@
-"""Two ways to an adaptive decomposition's coefficients, and the runs that check both."""
+"""Two ways to an adaptive decomposition's coefficients."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -13,23 +12,11 @@ from ..expansions.expansion import Expansion
 from ..expansions.fit import Fit
 from ..expansions.newton import Interpolation
 from ..inputs.joint import JointLaw
+from .checks import Checks
 from .ranking import Refiner, likeliest
 
 FEWEST_CHECKS = 6
 _MOST_FITTED, _MOST_RANKED, _MOST_ROUNDS = 1500, 5000, 10
-
-
-@dataclass(frozen=True, eq=False)
-class Checks:
-    """Random runs that no fit sees."""
-
-    x: Floats
-    values: Floats
-
-    def mean_square(self, basis: ProductBasis, coefficients: Floats) -> Floats:
-        if len(self.x) < FEWEST_CHECKS:
-            return np.full(coefficients.shape[1], np.nan)
-        return np.mean((self.values - basis.combine(self.x, coefficients)) ** 2, axis=0)
 
 
 class Estimate:
@@ -42,7 +29,12 @@ class Estimate:
         # The terms may miss nearly all of the variance, and a wild fit may inflate it.
         self._variance = np.where(seen > 0, variance.clip(seen / 4, 4 * seen), variance).clip(1e-300)
         self.round_off = (1e-13 * np.nanmax(np.abs(np.vstack([values, checks.values])), axis=0)) ** 2
-        self.unexplained = float(self.share(checks.mean_square(basis, coefficients)))
+        self.drift = 0.0
+        """How far the outermost terms together moved the variance, which they do to first order in an interpolant."""
+        self.unexplained = float(self.share(self.mean_square(checks)))
+
+    def mean_square(self, checks: Checks) -> Floats:
+        return checks.mean_square(self.basis, self.coefficients, FEWEST_CHECKS)
 
     def share(self, squares: Floats) -> Floats:
         """The largest over the outputs, which the last axis runs through."""
@@ -54,8 +46,9 @@ def on_cuts(law: JointLaw, grid: Interpolation, values: Floats, checks: Checks) 
     surpluses = grid.surpluses(values)
     estimate = Estimate(ProductBasis.of(law, grid.indices), grid.coefficients(surpluses), values, checks)
     squares = surpluses**2
-    effects = np.maximum(squares, np.abs(2 * surpluses * grid.overlaps(estimate.coefficients) - squares))
-    shares = estimate.share(effects * (squares > estimate.round_off))
+    effects = (2 * surpluses * grid.overlaps(estimate.coefficients) - squares) * (squares > estimate.round_off)
+    shares = estimate.share(np.maximum(squares * (squares > estimate.round_off), np.abs(effects)))
+    estimate.drift = float(estimate.share(np.abs(effects[grid.edge].sum(axis=0))))
     return estimate, dict(zip(list(grid.rows)[1:], shares[1:].tolist(), strict=True))
 
 
@@ -125,7 +118,7 @@ def _standing_out(basis: ProductBasis, x: Floats, residuals: Floats) -> Floats:
 
 def best_of(law: JointLaw, estimates: Sequence[Estimate], checks: Checks, tolerance: float) -> Expansion:
     """Each output's last estimate, unless an earlier one did clearly better, without the negligible terms."""
-    errors = np.array([checks.mean_square(estimate.basis, estimate.coefficients) for estimate in estimates])
+    errors = np.array([estimate.mean_square(checks) for estimate in estimates])
     errors[-1] /= 2
     winners = len(estimates) - 1 - np.argmin(np.nan_to_num(errors[::-1]), axis=0)
     used = {int(place): estimates[place] for place in np.unique(winners)}
@@ -140,5 +133,4 @@ def best_of(law: JointLaw, estimates: Sequence[Estimate], checks: Checks, tolera
     negligible = np.cumsum(shares[rising]) <= np.fmin(tolerance, estimates[-1].unexplained) / 100
     kept = np.append(0, 1 + np.sort(rising[~negligible]))
     basis = ProductBasis.of(law, indices[kept])
-    held_out = checks.values - basis.combine(checks.x, coefficients[kept]) if len(checks.x) >= FEWEST_CHECKS else None
-    return Expansion(law, basis, Fit(coefficients[kept], held_out))
+    return Expansion(law, basis, Fit(coefficients[kept], checks.residuals(basis, coefficients[kept], FEWEST_CHECKS)))

@@ -17,6 +17,7 @@ from ..expansions.fit import Fit
 from ..expansions.projection import Grid, project, resolved
 from ..expansions.regression import determines, least_squares
 from ..inputs.joint import JointLaw
+from .checks import Checks
 from .plan import Fitted, Plan
 
 MAX_POINTS = 1_000_000
@@ -164,7 +165,7 @@ class _Averages(Fit):
 
 
 class TestedPlan(Plan):
-    """Another plan, and random runs that it does not see."""
+    """A grid, and random runs that it does not see. Only those can tell its error."""
 
     def __init__(self, plan: Plan, tests: Floats) -> None:
         self._plan, self.points = plan, np.vstack([plan.points, tests])
@@ -172,8 +173,10 @@ class TestedPlan(Plan):
     def fit(self, values: Floats) -> Fitted:
         count = len(self._plan.points)
         fitted = self._plan.fit(values[:count])
-        expansion, kept = fitted.expansion, count + np.flatnonzero(~np.isnan(values[count:, 0]))
-        if not len(kept):
-            return fitted
-        fit = Fit(expansion.fit.coefficients, values[kept] - expansion.predict(self.points[kept]))
-        return fitted._replace(expansion=replace(expansion, fit=fit))
+        expansion, coefficients = fitted.expansion, fitted.expansion.fit.coefficients
+        held_out = Checks.of(self.points[count:], values[count:]).residuals(expansion.basis, coefficients)
+        if held_out is None:
+            advice = "A grid cannot test itself. For an error and intervals, "
+            advice += "raise method.test_runs" if len(values) > count else "set method.test_runs = 20"
+            return fitted._replace(warnings=[*fitted.warnings, f"{advice}; the grid's runs will be reused."])
+        return fitted._replace(expansion=replace(expansion, fit=Fit(coefficients, held_out)))

@@ -4,6 +4,8 @@ Surpluses see only where the grid has been, and are blind to whatever vanishes t
 kept out of the fit. While they show more error than the surpluses explain, the coarsest rules are refined too.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -13,21 +15,19 @@ import numpy as np
 from ..analysis.summary import LimitState
 from ..arrays import Floats
 from ..designs.grids import Levels, stepped
-from ..designs.sampling import draw
-from ..errors import CampaignError, require
+from ..errors import require
 from ..expansions.collocation import Collocation, Surplus
 from ..expansions.expansion import Expansion
 from ..expansions.fit import Fit
-from ..inputs.askey import askey
-from ..inputs.group import Group
-from ..inputs.marginal import Marginal
 from ..inputs.space import Family, Space
+from .checks import Checks, count_failed
 from .protocol import Dialogue, Finding, Method, Problem
 from .rules import RuleName, growing, sequence
 
 _MAX_RUNS = 100_000
 _ROUND_OFF = 1e-13
 _BLIND = 10  # times the error that the surpluses explain
+_UNSEEN = 100  # times the test runs' error: a polynomial's misfit is nowhere so local as to hide more
 _BATCH = 0.3  # rules that gain this share of the best one's gain per run are refined with it
 _RUNS_OF_A_CONSTANT = 100  # before an output that has not moved yet is believed
 _CROSSED_OUTPUTS = 32  # beyond so many, variances stand for the covariance matrix
@@ -48,7 +48,7 @@ class SparseGrid(Method):
 
     def ask(self, problem: Problem) -> Dialogue:
         require(self.goal == "covariance" or problem.limit_states, "needs a [limit_states] table; add one", "goal")
-        space = Space(problem.law, self.polynomials) if self.polynomials else _AskeySpace(problem.law)
+        space = Space(problem.law, self.polynomials or "askey")
         law = space.law
         collocation = Collocation([growing(sequence(law, i, self.rule)) for i in range(law.dimension)])
         grid, frontier = collocation.grid, _Frontier(collocation)
@@ -57,21 +57,21 @@ class SparseGrid(Method):
         too_few = f'{law.dimension} inputs need at least {least} runs; raise it, or use "pce" with fit = "lars"'
         require(self.max_runs >= least, too_few, "max_runs")
         count = min(int(np.clip(self.max_runs // 10, 4, 16)), self.max_runs - len(grid))
-        tests = law.from_normal(draw("sobol", count, law.dimension, problem.seed))
+        tests = Checks.points(law, count, problem.seed)
 
         responses = yield space.to_physical(np.vstack([tests, grid.points]))
-        values, kept = responses.values, responses.succeeded[:count]
+        values, checks = responses.values, Checks.of(tests, responses.values[:count])
+        count_failed(values[:count], "random test runs")
         states = [(state, responses.outputs.index(state.output)) for state in problem.limit_states.values()]
         status: Literal["complete", "converged", "budget"] = "budget"
         while True:
-            _check_failures(values[:count], values[count:])
+            failed = count_failed(values[count:], "points of the grid")
             collocation.update(values[count:])
             coefficients = collocation.coefficients
-            residuals = values[:count][kept] - collocation.basis.combine(tests[kept], coefficients)
-            gauge = _Gauge(coefficients, np.nanstd(values[:count], axis=0), states if self.goal != "covariance" else [])
+            gauge = _Gauge(coefficients, checks.values.std(axis=0), states if self.goal != "covariance" else [])
             changes = {levels: gauge.change(collocation.surpluses[levels]) for levels in frontier.active}
             seen = np.linalg.norm(collocation.total([collocation.surpluses[levels] for levels in changes]), axis=0)
-            tested = np.sqrt(np.mean(residuals**2, axis=0))
+            tested = np.sqrt(checks.mean_square(collocation.basis, coefficients))
             blind = gauge.exceeds(tested, _BLIND * seen, self.tolerance)
             blind |= not coefficients[1:].any() and len(values) < _RUNS_OF_A_CONSTANT
             change = sum(changes.values())
@@ -81,35 +81,37 @@ class SparseGrid(Method):
                 break
             if not blind and sum(changes[levels] for levels in frontier.refinable) < 0.01 * change:
                 break  # nearly all that is missing lies beyond the finest rules
+            frontier.note(changes)
             while len(grid) == len(values) - count and frontier.can_grow:
-                chosen = self._choose(frontier, changes, Expansion(law, collocation.basis, Fit(coefficients)), blind)
+                chosen = self._choose(frontier, Expansion(law, collocation.basis, Fit(coefficients)), blind)
                 frontier.refine(chosen, self.max_runs - count)
             if len(grid) == len(values) - count:
                 break
             responses = yield space.to_physical(grid.points[len(values) - count :])
             values = np.vstack([values, responses.values])
 
-        fit = _Estimated(coefficients, residuals, untested=np.hypot(seen, collocation.guesswork))
+        residuals = checks.residuals(collocation.basis, coefficients)
+        fit = _Estimated(
+            coefficients, residuals, untested=np.hypot(np.minimum(seen, _UNSEEN * tested), collocation.guesswork)
+        )
         expansion = Expansion(law, collocation.basis, fit)
         details = {"refinement": self.refinement, "terms": len(coefficients), "test_runs": count, "change": change}
         warnings = []
-        if failed := np.count_nonzero(np.isnan(values[count:, 0])):
+        if failed:
             warnings.append(
                 f"{failed} of the grid's {len(grid)} points failed. The surrogate is a regression on the others: "
                 "the smoothest polynomial through them."
             )
         if status == "budget" and not frontier.out_of_runs and change > self.tolerance:
             warnings.append(
-                "The finest rules were reached before the tolerance, as happens with a kink, a jump or noise. "
-                'More runs will not help this method; try "auto".'
+                f"The finest rules were reached before the tolerance, and still changed the statistics by {change:.0e} "
+                'of a standard deviation. More runs will not help; for a kink, a jump or noise, try "auto".'
             )
         return Finding(values, expansion, status, details, warnings, space)
 
-    def _choose(
-        self, frontier: "_Frontier", changes: Mapping[Levels, float], expansion: Expansion, blind: bool
-    ) -> list[Levels]:
+    def _choose(self, frontier: "_Frontier", expansion: Expansion, blind: bool) -> list[Levels]:
         """The rules to refine next, the most urgent first. Figures are rounded, so that round-off flips nothing."""
-        gains = {key: float(f"{changes[key] / frontier.costs[key]:.2g}") for key in frontier.refinable}
+        gains = {key: float(f"{frontier.urgency(key):.2g}") for key in frontier.refinable}
         candidates = sorted(gains, key=lambda levels: (-gains[levels], levels))
         best = gains[candidates[0]]
         if self.refinement == "generalized" and best > 0 and not blind:
@@ -134,15 +136,6 @@ class _Estimated(Fit):
         return np.hypot(super().rms_error, self.untested)
 
 
-class _AskeySpace(Space):
-    """Own polynomials converge slowly, or never, under a long tail. Such inputs become normal ones."""
-
-    def _keeps(self, group: Group) -> bool:
-        if not isinstance(group, Marginal):
-            return False
-        return bool(np.isfinite(group.support).all()) or askey(group.law, 1) is not None
-
-
 class _Frontier:
     """Gerstner and Griebel's index sets. A rule joins the grid once all those just below it have been refined."""
 
@@ -151,6 +144,20 @@ class _Frontier:
         self._refined: set[Levels] = set()
         self.costs: dict[Levels, int] = {(): 1}
         self.out_of_runs = False
+        self._gains: dict[Levels, float] = {}
+        self._held_up: dict[Levels, list[list[Levels]]] = defaultdict(list)
+        """For each rule that waits for this one alone, the rules just below it."""
+
+    def note(self, changes: Mapping[Levels, float]) -> None:
+        self._gains |= {levels: change / self.costs[levels] for levels, change in changes.items()}
+
+    def urgency(self, levels: Levels) -> float:
+        """A rule's change per run or, if greater, the geometric mean of those below a rule that it holds up.
+
+        An interaction can be weak with the other inputs at their centres, and strong once one of them moves.
+        """
+        groups = [[levels], *self._held_up[levels]]
+        return float(max(math.prod(self._gains.get(each, 0) ** (1 / len(group)) for each in group) for group in groups))
 
     @property
     def active(self) -> list[Levels]:
@@ -178,7 +185,11 @@ class _Frontier:
                 above = stepped(levels, column, 1)
                 if dict(above)[column] > axis.top or above in self._collocation:
                     continue
-                if all(stepped(above, i, -1) in self._refined for i, _ in above):
+                below = [stepped(above, i, -1) for i, _ in above]
+                waiting = [each for each in below if each not in self._refined]
+                if len(waiting) == 1:
+                    self._held_up[waiting[0]].append(below)
+                elif not waiting:
                     if len(grid) + (cost := grid.cost(above)) > max_points:
                         self.out_of_runs, whole = True, False
                     else:
@@ -219,12 +230,3 @@ class _Gauge:
         """Whether an error is above what is allowed, a share of the deviation, and round-off."""
         excess = (error - allowed)[self._columns]
         return bool(np.any(excess > share * self._std + 10 * self._noise))
-
-
-def _check_failures(tests: Floats, grid: Floats) -> None:
-    for name, values in (("random test runs", tests), ("points of the grid", grid)):
-        if (failed := np.count_nonzero(np.isnan(values[:, 0]))) > len(values) / 2:
-            raise CampaignError(
-                f"{failed} of the {len(values)} {name} failed, which leaves too little to refine; mend the model "
-                'or narrow the inputs, or use "pce" with fit = "least-squares". The finished runs will be reused'
-            )
