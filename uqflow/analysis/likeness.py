@@ -51,9 +51,10 @@ def solve(gram: Floats, right: Floats) -> Floats:
 def affordable_basis(law: JointLaw, rule: Rule) -> ProductBasis:
     """A few hundred terms, of no order so high that the rule's points miss its weight."""
     dimension = law.dimension
+    most = min(_TERMS, len(rule.weights) // 5)  # a short table has few points
     interaction = dimension if dimension <= 4 else 3 if dimension <= 6 else 2
-    order = max((n for n in range(2, _ORDER + 1) if count_total_degree(dimension, n, interaction) <= _TERMS), default=1)
-    highest = int(np.clip(_TERMS // dimension, 1, _ORDER))
+    order = max((n for n in range(2, _ORDER + 1) if count_total_degree(dimension, n, interaction) <= most), default=1)
+    highest = int(np.clip(most // dimension, 1, _ORDER))
     terms: Ints = np.vstack([total_degree(dimension, order, interaction), total_degree(dimension, highest, 1)])
     resolved = [_resolved_order(law, column, rule, max(order, highest)) for column in range(dimension)]
     return ProductBasis.of(law, graded(np.unique(terms[np.all(terms <= resolved, axis=1)], axis=0)))

@@ -37,12 +37,12 @@ def sensitivity(subject: Subject, space: Space | None, error: Floats, leak: Floa
             values, errors = variance_shares(subject)
             total = values[1].clip(0, 1)
             first = values[0].clip(0, total)
-            shares = [first, total, _normalised(values[2].clip(first, total))]
+            effects = values[2].clip(first, total)
+            shares = [first, total, effects / effects.sum(axis=0)]
             keys = ("sobol_first", "sobol_total", "shapley")
             return Sensitivity(dict(zip(keys, map(share, shares, errors), strict=True)))
 
-        effects = shapley_effects(subject, physical)
-        indices = {"shapley": share(_normalised(effects.value.clip(0)), effects.error)}
+        indices = {"shapley": share(*shapley_effects(subject, physical))}
         (values, errors), left_out, inflation = generalized_anova(subject, physical, space)
         # Components are oblique projections, which magnify an error.
         first_order = 2 * leak * np.sqrt(np.abs(values[0]) * inflation + values**2)
@@ -51,7 +51,3 @@ def sensitivity(subject: Subject, space: Space | None, error: Floats, leak: Floa
     for key, value, reach, least in zip(("structural", "correlative"), values, reaches, (0, -np.inf), strict=True):
         indices[key] = Index((value * varies).clip(least), (value * varies + _SIDES * reach).clip(least))
     return Sensitivity(indices, left_out * varies)
-
-
-def _normalised(shares: Floats) -> Floats:
-    return shares / shares.sum(axis=0)

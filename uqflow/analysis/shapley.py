@@ -38,12 +38,24 @@ def shapley_effects(subject: Subject, physical: JointLaw) -> Estimate:
         )
         return first.or_better(second), rough
 
-    found, rough = estimate(_POOL)
+    # With part of a table in each pool, a row meets several neighbours.
+    pool = int(np.clip(min(group.rule_size(4 * _POOL) for _, group in physical.parts if group.size > 1) // 4, 4, _POOL))
+    found, rough = estimate(pool)
     if rough:  # the bias of neighbours shows when there are fewer to choose from
-        fewest = min(group.rule_size(_POOL) for _, group in physical.parts)
-        coarse = estimate(max(2, min(_POOL, fewest) // 8))[0]
+        coarse = estimate(max(2, pool // 8))[0]
         found = found._replace(error=np.hypot(found.error, found.value - coarse.value))
-    return found
+    return found._replace(value=_non_negative(found))
+
+
+def _non_negative(found: Estimate) -> Floats:
+    """Raising negative shares to zero is paid for by the others, each as far as it is uncertain."""
+    value, error = found
+    for _ in range(len(value)):
+        if not np.any(value < 0):
+            break
+        value, free = value.clip(0), (error + 1e-12) * (value > 0)
+        value = value - free * (value.sum(axis=0) - 1) / free.sum(axis=0)
+    return _shares(value.clip(0))
 
 
 def _shares(parts: Floats) -> Floats:
@@ -121,7 +133,7 @@ def _chains(linear: _Linear, samplers: list[tuple[list[int], Conditionals]], siz
             x = np.where(known[:, None], kept[rows], redrawn[rows])
             for columns, sampler in samplers:
                 within = np.argsort(np.argsort(order)[columns])
-                chain = sampler.chain(within, z[np.ix_(rows, columns)], fresh[np.ix_(rows, columns)])
+                chain = sampler.chain(within, z[rows][:, columns], fresh[rows][:, columns])
                 x[:, :, columns] = chain[known[:, columns].sum(axis=1)]
             moves = (z[rows] - fresh[rows]).T[order, :, None] * steps[:, None]
             control = np.cumsum(np.vstack([0 * moves[:1], moves]), axis=0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Floats, Ints
@@ -117,10 +117,15 @@ class Neighbours(Conditionals):
             distances[group.picks(z)[:, None] == group.picks(others)] = np.inf
         layers = [fresh if self.normal else group.from_normal(fresh)]
         for count, column in enumerate(order[:-1], 1):
-            ranks = (stats.rankdata(np.append(x[:, column], pool[:, column])) / len(pool)).astype(np.float32)
+            scale = self._sorted[column]
+            ranks = (np.searchsorted(scale, np.append(x[:, column], pool[:, column])) / len(scale)).astype(np.float32)
             distances += (ranks[: len(x), None] - ranks[len(x) :]) ** 2
             layer = (others if self.normal else pool)[distances.argmin(axis=1)]
             if not self.normal:  # a mixed point might have no coordinates
                 layer[:, order[:count]] = x[:, order[:count]]
             layers.append(layer)
         return np.array([*layers, z if self.normal else x])
+
+    @cached_property
+    def _sorted(self) -> list[Floats]:
+        return [np.ascontiguousarray(self.group.measure(column).nodes) for column in range(self.group.size)]
