@@ -30,7 +30,8 @@ def summarise_surrogate(
     The intervals join three errors: the fit's, the truncation's and the integration's.
     """
     resample = Resample.draw(surrogate, law, seed)
-    moments, mean_error, std_error = integrate(surrogate, law, resample)
+    own, mean_error, std_error = integrate(surrogate, law, resample)
+    moments = own._replace(covariance=own.covariance + np.eye(len(outputs)) * surrogate.missing_variance)
     mean, std, rms = moments.mean, moments.std, surrogate.rms_error
 
     # To first order, an error e(x) moves the mean by E[e] and the deviation by E[e (y - mean) / std].
@@ -55,6 +56,6 @@ def summarise_surrogate(
         np.quantile(resample.values, QUANTILES, axis=0),
         failure_probabilities(surrogate, law, resample, outputs, every(limit_states), seed),
         error,
-        sensitivity(Subject(surrogate, law, moments, seed), space, error, leak),
+        sensitivity(Subject(surrogate, law, own, seed), space, error, leak),
         law,
     )

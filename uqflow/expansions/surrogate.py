@@ -40,6 +40,11 @@ class Surrogate(ABC):
         """Rough microseconds a point, which sets sample sizes. It must follow from the fit, never from a clock."""
         return 0.5
 
+    @property
+    def missing_variance(self) -> Floats | float:
+        """What a fit that shrinks towards the mean is known to lack of each output's variance."""
+        return 0.0
+
     def integrals(self) -> Integrals | None:
         """The first two moments, where they follow from the coefficients."""
         return None

@@ -1,5 +1,6 @@
 """The candidates for one output, each starting from what the earlier ones have learnt."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -28,6 +29,7 @@ class Contest:
     axes: Axes
     x: Floats
     y: Floats
+    thresholds: Sequence[float] = ()
     searches: dict[str, list[float]] = field(default_factory=dict)
     """Where each search ended. It is filled as they run; given those of the same runs, the contest skips them."""
 
@@ -39,7 +41,7 @@ class Contest:
         guides += self._local_fits(guides[0])
         emphasis = evenness(guides)
         best = min(guides, key=lambda dense: float(np.linalg.norm(dense.held_out * emphasis)))
-        transforms = [(self._first_powers(warp), warp) for warp in Warp.starts(self.y) if warp.form != "shifted"]
+        transforms = [(self._first_powers(warp), warp) for warp in self._warps if warp.form != "shifted"]
         transforms += _rounded(best.settings)
         sparse = [Sparse(self.axes, self.x, self.y, powers, warp) for powers, warp in transforms]
         # Cross-validation takes ten more fits, which only one that might win deserves.
@@ -51,7 +53,7 @@ class Contest:
 
     def _physical_forms(self, family: Family) -> list[Member]:
         """Polynomials in the inputs as they are."""
-        warps, ones = Warp.starts(self.y), np.ones(self._dimension)
+        warps, ones = self._warps, np.ones(self._dimension)
         logarithm = warps[:2][-1]  # shifted, if the output changes sign
         forms = {"additive": warps[:1], "logarithmic": [logarithm], "factorized": [], "hybrid": [warps[0], logarithm]}
         members: list[Member] = [Sparse(self.axes, self.x, self.y, ones, warp) for warp in forms[family]]
@@ -63,7 +65,7 @@ class Contest:
         """Dense polynomial fits, the likeliest first. Each transform of the output gets a short trial."""
         few = self._dimension <= _FEW_INPUTS
         kernel = Product(16 if self._dimension <= 3 else 10) if few else Additive(4, np.empty((0, 2), np.intp))
-        starts = [Settings.first(kernel, self._first_powers(warp), warp) for warp in Warp.starts(self.y)]
+        starts = [Settings.first(kernel, self._first_powers(warp), warp) for warp in self._warps]
         trials = sorted((self._search("trial", start, 25) for start in starts), key=lambda settings: settings.cost)
         finalists = [trial for trial in trials[: 1 + few] if trial.cost < trials[0].cost + 1]
         finals = sorted((self._search("final", trial, 70) for trial in finalists), key=lambda settings: settings.cost)
@@ -122,6 +124,10 @@ class Contest:
         return np.where(self.axes.signed & ~self.axes.reaches_zero & (warp.form != "additive"), 0.0, 1.0)
 
     @property
+    def _warps(self) -> list[Warp]:
+        return Warp.starts(self.y, self.thresholds)
+
+    @property
     def _dimension(self) -> int:
         return int(self.x.shape[1])
 
@@ -140,7 +146,7 @@ def _telling_pairs(axes: Axes, x: Floats, dense: Dense) -> Ints:
 
 
 def _rounded(settings: Settings) -> list[tuple[Floats, Warp]]:
-    """Learnt transforms with their powers moved to any half nearby, where physics tends to put them; if they are new."""
+    """Learnt transforms with powers moved to any half nearby, where physics tends to put them; if they are new."""
 
     def snap(power: Floats) -> Floats:
         nearest = np.round(2 * power) / 2

@@ -45,6 +45,10 @@ class Learnt(Surrogate):
         dense = sum(isinstance(member, Dense) for member in members)
         return max(0.5, (self.law.dimension + 2) * (0.06 * len(members) + 0.001 * self.runs * dense))
 
+    @property
+    def missing_variance(self) -> Floats:
+        return self.rms_error**2
+
     def local_error(self, x: Floats) -> Floats:
         return np.column_stack([np.zeros(len(x)) if isinstance(b, float) else b.local_error(x) for b in self.outputs])
 

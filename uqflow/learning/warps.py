@@ -1,5 +1,6 @@
 """Transforms of an output. The logarithm turns an additive expansion into a multiplicative one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -27,17 +28,21 @@ class Warp:
     power: float
     least: float
     most: float
-    """The runs' range of `y`."""
+    """The range of `y` in the runs, and of any thresholds on it."""
 
     @classmethod
-    def starts(cls, y: Floats) -> list["Warp"]:
-        """The forms that these values allow, each at its first guess."""
-        least, most, middle = float(y.min()), float(y.max()), float(np.median(y))
+    def starts(cls, y: Floats, thresholds: Sequence[float] = ()) -> list["Warp"]:
+        """The forms that these values allow, each at its first guess. None rules out reaching a threshold."""
+        least, most, middle = (
+            float(min([y.min(), *thresholds])),
+            float(max([y.max(), *thresholds])),
+            float(np.median(y)),
+        )
         warps = [cls("additive", middle, most - least, 1.0, least, most)]
         if np.sign(least) * np.sign(most) > 0:
             warps.append(cls("power", 0.0, middle, 0.0, least, most))
-        side = 1.0 if most - middle > middle - least else -1.0
-        if least < middle < most:
+        side = 1.0 if y.max() - middle > middle - y.min() else -1.0
+        if y.min() < middle < y.max():
             warps.append(cls("shifted", 0.0, side, 0.0, least, most).at(-1.0))
         return warps
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.limit_states import every
+from ..analysis.limit_states import every, simple
 from ..arrays import Floats, Mask
 from ..designs.sampling import draw
 from ..errors import CampaignError
@@ -196,19 +196,21 @@ class Round:
 
     @cached_property
     def _fits(self) -> list[Blend | float]:
-        x, values = self._data
+        (x, values), states = self._data, simple(self._problem.limit_states).values()
         return [
-            Contest(self._axes, x, y, searches).blend(self._family, self._probe)
+            Contest(self._axes, x, y, [s.above or s.below or 0.0 for s in states if s.output == name], searches).blend(
+                self._family, self._probe
+            )
             if np.ptp(y) > 1e-14 * np.abs(y).max()
             else float(np.median(y))
-            for y, searches in zip(values.T, self._searches, strict=True)
+            for name, y, searches in zip(self.responses.outputs, values.T, self._searches, strict=True)
         ]
 
     @cached_property
     def _spreads(self) -> Floats:
         """As the result measures them: never above the runs' own, which overfitting cannot inflate."""
-        spreads = np.minimum(self._typical.std(axis=0), self._data[1].std(axis=0))
-        return np.where(spreads > 0, spreads, np.maximum(self.surrogate.rms_error, 1e-300))
+        spreads = np.minimum(np.hypot(self._typical.std(axis=0), self.surrogate.rms_error), self._data[1].std(axis=0))
+        return np.where(spreads > 0, spreads, 1)
 
     @cached_property
     def _typical(self) -> Floats:
