@@ -7,7 +7,7 @@ demo: .venv/with-test
 	$(BIN)/uqflow run workflows/ten-bar-truss/study.toml
 
 test: .venv/with-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

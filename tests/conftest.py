@@ -14,6 +14,6 @@ settings.load_profile("seeded")
 def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
         program = mark.args[0]
-        if not shutil.which(program):
+        if not shutil.which(program, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"])):
             stop = pytest.fail if os.environ.get("UQFLOW_REQUIRE_ALL") else pytest.skip
             stop(f"{program} is not installed; .ci/run installs it")

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import psutil
@@ -34,6 +34,7 @@ class _Job:
     id: str
     attempt: int
     """How many jobs in a row, this one included, were submitted without one starting."""
+    submitted: float = field(default_factory=time.monotonic)
     address: str = ""
     ends: float = 0.0
     lost: float = 0.0
@@ -60,7 +61,7 @@ class BatchPool(OwnPool):
         self._pardons: Counter[str] = Counter()
         self._any_finished = self._any_accepted = False
         self._wanted = self._false_starts = self._refusals = 0
-        self._asked = self._needed = self._submitted = self._listed = self._paused_until = time.monotonic()
+        self._asked = self._needed = self._listed = self._paused_until = time.monotonic()
         self._error: Exception | None = None
         self._closing = threading.Event()
         try:
@@ -149,6 +150,7 @@ class BatchPool(OwnPool):
                 self._follow_workers()
                 self._find_false_starts()
                 self._scale()
+                self._folder.refresh()
         except Exception as error:
             self._error = error
 
@@ -167,10 +169,12 @@ class BatchPool(OwnPool):
         """Look for jobs that ended before their workers connected, ever less often while they queue."""
         now = time.monotonic()
         queued = [job for job in self._jobs if not job.address]
-        if not queued or now - self._listed < min(max(1, (now - self._submitted) / 4), 60):
+        if not queued or now - self._listed < min(max(1, (now - queued[-1].submitted) / 4), 60):
             return
         unfinished, self._listed = self._system.unfinished(), now
-        dead = [job for job in queued if unfinished is not None and job.id not in unfinished]
+        absent = [job for job in queued if unfinished is not None and job.id not in unfinished]
+        # A listing can lag behind a submission, and a log behind its job's end.
+        dead = [job for job in absent if now - job.submitted > _PAUSE_SECONDS or self._folder.log(job.id)]
         self._release(dead)
         self._false_starts = max([self._false_starts, *(job.attempt for job in dead)])
         if dead and self._false_starts >= _FALSE_STARTS:
@@ -208,7 +212,7 @@ class BatchPool(OwnPool):
             self._pause(problem, tell=self._refusals == 1)  # a limit on jobs, or a restart of the system
             return
         self._jobs = [*self._jobs, job]
-        self._any_accepted, self._refusals, self._submitted = True, 0, time.monotonic()
+        self._any_accepted, self._refusals = True, 0
         self._folder.guard([job.id for job in self._jobs])
 
     def _pause(self, problem: str, tell: bool) -> None:

@@ -65,7 +65,7 @@ class BatchSystem:
             "job_name": "uqflow",
             "cores": cores,
             "processes": 1,
-            "memory": execution.memory_bytes or 1,  # required, but requested only if it was given
+            "memory": execution.memory_bytes or 2**30,  # required, but requested only if it was given
             "queue": execution.queue,
             "log_directory": ".",
             "job_extra_directives": [line.strip() for line in execution.directives],

@@ -1,8 +1,8 @@
 """What a driver shares with its batch jobs: their key and their logs."""
 
-import fcntl
 import os
 import re
+import socket
 import subprocess
 import tempfile
 import time
@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..errors import CampaignError
 from ..files.text import decode_text
+from . import locks
 from .local_workers import GRACE
 
 # Reads the jobs' ids from a pipe that closes however the driver dies, and then clears up after it.
@@ -21,6 +22,7 @@ rm -f -- "$1"
 [ -z "$jobs" ] || { sleep "$3"; "$2" $jobs; }
 """
 _TAIL_LINES = 20
+_STALE_SECONDS = 900
 
 
 class JobFolder:
@@ -28,11 +30,11 @@ class JobFolder:
 
     def __init__(self, parent: Path, key: str, cancel_command: str) -> None:
         parent.mkdir(parents=True, exist_ok=True)
-        for stale in parent.glob("*/key.pem"):  # of drivers that went down together with their guards
-            with suppress(OSError), stale.open("r+") as file:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                stale.unlink()
-        self.path = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=parent))
+        for other in parent.glob("*/key.pem"):
+            with suppress(OSError):
+                if _is_abandoned(other):
+                    other.unlink()
+        self.path = Path(tempfile.mkdtemp(f"@{socket.gethostname()}", time.strftime("%Y%m%d-%H%M%S-"), parent))
         if self.path.stat().st_mode & 0o077:
             raise CampaignError(f"{parent} cannot keep the cluster's key private; move the study to another disk")
         self.key = self.path / "key.pem"
@@ -45,17 +47,24 @@ class JobFolder:
             bufsize=0,
         )
         self._lock, draft = tempfile.mkstemp(dir=self.path)
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
+        locks.hold(self._lock)
         Path(draft).rename(self.key)
         os.write(self._lock, key.encode())
         os.fsync(self._lock)
+        self._refreshed = time.time()
 
     def guard(self, ids: list[str]) -> None:
         """Have these jobs, and no others, cancelled if the driver dies."""
         assert self._guard.stdin
         with suppress(BrokenPipeError):
             self._guard.stdin.write(f"{' '.join(ids)}\n".encode())
+
+    def refresh(self) -> None:
+        """Show drivers on other hosts, which a lock may not reach, that the key is in use."""
+        if time.time() - self._refreshed > _STALE_SECONDS / 15:
+            self._refreshed = time.time()
+            with suppress(OSError):
+                os.utime(self._lock)
 
     def log(self, job: str) -> str:
         """The end of what a job wrote."""
@@ -67,3 +76,11 @@ class JobFolder:
         self._guard.communicate(b"\n")
         os.close(self._lock)
         self.key.unlink(missing_ok=True)
+
+
+def _is_abandoned(key: Path) -> bool:
+    """Whether its driver went down together with the guard, as when their node or job ended."""
+    held = locks.is_held(key)
+    if held is not None and key.parent.name.endswith(f"@{socket.gethostname()}"):
+        return not held
+    return not held and time.time() - key.stat().st_mtime > _STALE_SECONDS

@@ -1,7 +1,10 @@
 """Where tasks are performed."""
 
+import os
+import socket
 from abc import ABC, abstractmethod
 
+from ..errors import StudyError, within
 from .bench import Bench, Report, Task
 
 
@@ -37,3 +40,14 @@ class InProcess(Pool):
     def wait(self) -> list[tuple[Task, Report | None]]:
         task = self._tasks.pop()
         return [(task, self._bench.perform(task))]
+
+
+def check_machine(bench: Bench) -> None:
+    """Raise StudyError unless runs can be made on this machine."""
+    with within("model"):
+        bench.adapter.check_machine()
+    if bench.scratch:
+        scratch = os.path.expandvars(bench.scratch)
+        if "$" in scratch:
+            problem = f"{scratch} holds a variable that is not set on {socket.gethostname()}; set it, or name a folder"
+            raise StudyError(problem, "execution.scratch")

@@ -5,12 +5,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from pathlib import Path
 from typing import Any, Literal
 
 from ..errors import StudyError, require, within
 from .bench import Bench
 from .local_workers import LocalWorkers
-from .pool import InProcess, Pool
+from .pool import InProcess, Pool, check_machine
 from .progress import Observer
 
 _BATCH_JOBS = 16
@@ -71,14 +72,16 @@ class Execution:
 
     def open_pool(self, bench: Bench, lock: int, observer: Observer) -> Pool:
         """Dask is imported only here, when there is something to run."""
+        if self.scratch:
+            on_worker = self.scratch.startswith(("$", "~"))
+            bench = replace(bench, scratch=Path("" if on_worker else bench.workspace.root.parent, self.scratch))
         if self.scheduler:
             from .dask_pool import SchedulerPool
 
             return SchedulerPool(bench, self.scheduler, self.max_concurrent)
         if self.cluster != "local" and self.workers != 0:
             return self._open_batch_pool(bench, observer)
-        with within("model"):
-            bench.adapter.check_machine()
+        check_machine(bench)
         if self.workers == 0:
             return InProcess(bench)
         workers = LocalWorkers(self._capped(self.workers or self._fitting_here()), self.cores, lock)

@@ -9,16 +9,18 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NoReturn
 
 import dask
+import psutil
 from distributed import Worker, WorkerPlugin, get_worker
 
-from ..errors import within
 from . import tls
 from .bench import Bench, Report, closing
 from .local_workers import GRACE
+from .pool import check_machine
 from .process import ProcessTree
 
 ENDED = "uqflow-ended"
@@ -44,8 +46,7 @@ class BenchPlugin(WorkerPlugin):
     @cached_property
     def bench(self) -> Bench:
         bench: Bench = pickle.loads(self._shipped)
-        with within("model"):
-            bench.adapter.check_machine()
+        check_machine(bench)
         return bench
 
     def teardown(self, worker: Worker) -> None:
@@ -59,8 +60,21 @@ class BenchPlugin(WorkerPlugin):
                 frames = [frame for frame, _ in traceback.walk_stack(top)] if thread in self.threads else []
                 values = (value for frame in frames for value in list(frame.f_locals.values()))
                 if tree := next((value for value in values if type(value) is ProcessTree), None):
-                    tree.kill()
+                    _interrupt(tree)
             time.sleep(0.5)
+
+
+def _interrupt(tree: ProcessTree) -> None:
+    """End a tree for which another thread waits. That one dismisses the guard as soon as the root is dead."""
+    with suppress(psutil.Error):
+        root = psutil.Process(tree.root.pid)
+        root.suspend()  # or it would report its children's deaths as a failure
+        marks = {name for name in root.environ() if name.startswith("UQFLOW_TREE_")} - os.environ.keys()
+        for process in psutil.process_iter(["environ"]):
+            if process != root and marks & set(process.info["environ"] or ()):
+                with suppress(psutil.Error):
+                    process.kill()
+    tree.root.kill()
 
 
 def perform(plugin: str, task: bytes) -> Report:

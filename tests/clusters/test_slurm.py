@@ -1,0 +1,111 @@
+"""Faults on a real Slurm. The campaigns go side by side, since Slurm looks at time limits only twice a minute."""
+
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from held_study import answer, assert_undisturbed, driver, held, prepare
+from local_slurm import local_slurm
+from support import ROOT, alive, lines, wait_until, write
+
+pytestmark = [pytest.mark.needs("slurmctld"), pytest.mark.needs("munged"), pytest.mark.xdist_group("slurm")]
+
+SLURM = 'cluster = "slurm"\nwalltime = "10m"\ninterface = "lo"\nworkers = 1\n'
+
+
+def slurm(*command, **options):
+    return subprocess.run(command, capture_output=True, text=True, check=True, **options).stdout.strip()
+
+
+def jobs_of(folder):
+    return [line for line in slurm("squeue", "-h", "-o", "%Z").splitlines() if line.startswith(str(folder))]
+
+
+def expired_walltime(folder):
+    prepare(folder, SLURM, hold=True)
+    with driver(folder) as process:
+        job, _ = held(folder, process)
+        (folder / "hold").unlink()
+        slurm("scontrol", "update", f"JobId={job}", "EndTime=now+1")
+        assert_undisturbed(folder, answer(process))
+    assert "JobState=TIMEOUT" in slurm("scontrol", "show", "job", job)
+
+
+def job_cancelled_three_times_under_one_point(folder):
+    """A point whose worker merely died so often would be marked as failed."""
+    prepare(folder, 'cores = 2\nmemory = "1.5 GB"', hold=True)
+    write(folder, site_toml=f'[execution]\n{SLURM}queue = "test"\nsetup = ["export SITE=here"]')
+    with driver(folder, "--profile", "site.toml") as process:
+        for times in (1, 2, 3):
+            job, pids = held(folder, process, times)
+            assert slurm("squeue", "-h", "-j", job, "-o", "%c %m %l") == "2 2G 10:00"
+            if times == 3:
+                (folder / "hold").unlink()
+            slurm("scancel", job)
+        assert_undisturbed(folder, answer(process))
+    assert all(line.endswith(" 2 here") for line in lines(folder / "finished"))
+    wait_until(lambda: not jobs_of(folder) and not any(map(alive, pids)), seconds=15)
+    assert not list(folder.rglob("key.pem"))
+
+
+def killed_driver_leaves_no_job_solver_or_key(folder):
+    prepare(folder, SLURM, hold=True)
+    with driver(folder) as process:
+        job, pids = held(folder, process)
+        [key] = folder.rglob("key.pem")
+        assert key.stat().st_mode & 0o077 == key.parent.stat().st_mode & 0o077 == 0
+        assert key.read_text().splitlines()[1] not in slurm("scontrol", "write", "batch_script", job, "-")
+    wait_until(lambda: not jobs_of(folder) and not any(map(alive, pids)) and not key.exists(), seconds=15)
+    (folder / "hold").unlink()
+    with driver(folder, "--workers", "0") as process:
+        assert_undisturbed(folder, answer(process))
+
+
+def jobs_that_die_as_they_start(folder):
+    prepare(folder, SLURM + 'setup = ["ls /no/such/module"]')
+    with driver(folder) as process:
+        complaint = " ".join(process.communicate(timeout=100)[1].split())
+    assert process.returncode == 1
+    assert "keep ending before their workers start" in complaint and "cannot access '/no/such/module'" in complaint
+
+
+def driver_that_requeues_itself(folder):
+    prepare(folder, SLURM, hold=True)
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    job = slurm("sbatch", "--parsable", ROOT / "deploy/driver.sbatch", "study.toml", cwd=folder, env=environment)
+    wait_until(lambda: lines(folder / "held"))
+    (folder / "hold").unlink()
+    slurm("scancel", "--batch", "--signal=USR1", job)  # as Slurm does shortly before the time limit
+    wait_until(lambda: "JobState=PENDING" in slurm("scontrol", "show", "job", job))
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # spares the two minutes that a requeued job waits
+    wait_until(lambda: not jobs_of(folder))
+    state = slurm("scontrol", "show", "job", job)
+    assert "JobState=COMPLETED" in state and "Restarts=1" in state, (folder / f"uqflow-{job}.log").read_text()
+    assert_undisturbed(folder, json.loads((folder / f"uqflow-{job}.json").read_text()))
+
+
+SCENARIOS = [
+    expired_walltime,
+    job_cancelled_three_times_under_one_point,
+    driver_that_requeues_itself,
+    killed_driver_leaves_no_job_solver_or_key,
+    jobs_that_die_as_they_start,
+]
+
+
+@pytest.fixture(scope="module")
+def outcomes(request, tmp_path_factory):
+    chosen = [item.callspec.params["scenario"] for item in request.session.items if item.module is request.module]
+    with local_slurm() as conf, pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(4) as threads:
+        patch.setenv("SLURM_CONF", str(conf))
+        yield {scenario: threads.submit(scenario, tmp_path_factory.mktemp("slurm")) for scenario in chosen}
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_on_slurm(outcomes, scenario):
+    outcomes[scenario].result()
