@@ -103,7 +103,7 @@ def test_ishigami_is_found_to_round_off():
     def ishigami(a, b, c):
         return np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2
 
-    law = law_of(dict.fromkeys("abc", {"distribution": "uniform", "lower": -np.pi, "upper": np.pi}))
+    law = law_of({name: UNIFORM | {"lower": -np.pi, "upper": np.pi} for name in "abc"})
     _, finding = converse(Auto(max_runs=100, tolerance=1e-6), Problem(law), ishigami)
     assert true_error(finding, law, ishigami) < 3.5e-5  # a tenth of a sparse PCE's error from as many runs
 

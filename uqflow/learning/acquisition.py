@@ -15,7 +15,7 @@ from .kernels import Radial
 from .warps import Warp
 
 POOL = 1024
-REACH = 4.5  # of an input, in standard normal units, unless a limit state lies beyond
+_REACH = 4.5  # of an input, in standard normal units, unless a limit state lies beyond
 
 
 class Aim(NamedTuple):
@@ -31,12 +31,17 @@ def widening(dimension: int) -> float:
     return 1 + min(1.0, 2 / np.sqrt(dimension))
 
 
+def within_reach(z: Floats) -> Floats:
+    """Folded back at the reach, since clipping would pile points up there."""
+    return np.where(np.abs(z) > _REACH, np.sign(z) * (2 * _REACH - np.abs(z)), z).clip(-_REACH, _REACH)
+
+
 def whole_law(dimension: int, seed: int, size: int = POOL) -> tuple[Floats, Floats]:
     """A weighted pool for the inputs' law, half of it from a widened one, since errors gather in the tails."""
     z, wide = draw("sobol", size, dimension, seed), widening(dimension)
     z[size // 2 :] *= wide
     logs = np.sum(z**2, axis=1) * (1 - wide**-2) / 2 - dimension * np.log(wide)
-    return z.clip(-REACH, REACH), np.exp(-np.logaddexp(0, logs))
+    return within_reach(z), np.exp(-np.logaddexp(0, logs))
 
 
 def choose(

@@ -27,13 +27,17 @@ class Axes:
     median: Floats
     floor: Floats
     """Over the median. Below it a transform goes on as a straight line, so that no tail is out of its domain."""
+    squeeze: Floats
+    """One over the scale of an input of either sign with a heavy tail: its asinh stands in for it. Otherwise zero."""
 
     @classmethod
     def of(cls, law: JointLaw) -> "Axes":
         nodes = np.array([law.quantiles(i, list(ndtr(_Z))) for i in range(law.dimension)])
         signed, median = np.sign(nodes[:, 0]) * np.sign(nodes[:, -1]) > 0, nodes[:, len(_Z) // 2]
         nearest = np.min(np.abs(nodes), axis=1) / np.where(signed, np.abs(median), 1)
-        return cls(nodes, signed, median, np.where(signed, nearest / 2, 1))
+        spread = nodes[:, np.searchsorted(_Z, 1)] - nodes[:, np.searchsorted(_Z, -1)]
+        heavy = ~signed & (spread > 0) & (np.ptp(nodes, axis=1) > 30 * spread)
+        return cls(nodes, signed, median, np.where(signed, nearest / 2, 1), heavy / np.where(heavy, spread, 1))
 
     @property
     def reaches_zero(self) -> Mask:
@@ -61,6 +65,8 @@ class Axes:
             np.log(np.maximum(ratio, floor)),
             np.where(signed, np.minimum(ratio - floor, 0), columns - median),
         )
+        if (heavy := self.squeeze > 0).any():
+            straight[heavy] = np.arcsinh(straight[heavy] * self.squeeze[heavy, None])
 
         def transformed(powers: Floats) -> Floats:
             power = np.where(powers == 0, 1e-30, powers)[:, None]

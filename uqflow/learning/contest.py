@@ -90,8 +90,8 @@ class Contest:
         sizes = np.sqrt(np.mean(slopes**2, axis=1))
         rates = 0.5 * np.sqrt(sizes / max(np.linalg.norm(sizes), 1e-300)).clip(1e-2)
         kernels = [Radial(directions[:0], rates, rough=True)]
-        if dimension <= 2:
-            kernels.append(Radial(directions[:0], 4 * rates, rough=False))
+        if dimension <= 3:  # from the runs' spacing down, or a wavy model passes for noise
+            kernels.append(Radial(directions[:0], np.full(dimension, len(self.y) ** (1 / dimension) / 5), rough=False))
         for rank in (1, 2, 4):
             if max(rank, 2) <= dimension and rank * dimension <= min(100, len(self.y) / 2):
                 kernels.append(Radial(directions[:rank], rates / 10, rough=rank > 2))

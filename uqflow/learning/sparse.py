@@ -37,7 +37,7 @@ class Sparse(Member):
 
     @property
     def is_polynomial(self) -> bool:
-        return self.warp.form == "additive" and bool(np.all(self.features.powers == 1))
+        return self.warp.form == "additive" and bool(np.all(self.features.powers == 1) and not self._axes.squeeze.any())
 
     def describe(self) -> dict[str, object]:
         transforms = describe_transforms(self._axes, self.features.powers, self.warp)

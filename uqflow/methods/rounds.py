@@ -10,7 +10,7 @@ from ..analysis.limit_states import every, simple
 from ..arrays import Floats, Mask
 from ..designs.sampling import draw
 from ..errors import CampaignError
-from ..learning.acquisition import REACH, Aim, choose, likely_to_run, whole_law, widening
+from ..learning.acquisition import Aim, choose, likely_to_run, whole_law, widening, within_reach
 from ..learning.axes import Axes
 from ..learning.blend import Blend
 from ..learning.contest import Contest, Family
@@ -131,7 +131,7 @@ class Round:
         aimed = choose(self._law, self._aims(), count - count // 4, pending, allowed)
         spare = draw("sobol", done + 8 * count, self._law.dimension, self._problem.seed)[done:]
         if self._problem.limit_states:
-            spare = (spare * widening(self._law.dimension)).clip(-REACH, REACH)
+            spare = within_reach(spare * widening(self._law.dimension))
         rest = count - len(aimed)
         spare = spare[np.argsort(~allowed(self._law.from_normal(spare)), kind="stable")[:rest]]
         return np.vstack([aimed, spare])[np.argsort(np.append(_ranks(len(aimed)), _ranks(rest)), kind="stable")]

@@ -1,0 +1,138 @@
+"""Write docs/benchmarks/auto.md and its plot: `python -m benchmarks.auto FOLDER`. It needs the extra `benchmarks`.
+
+Measurements are kept in FOLDER, so an interrupted benchmark resumes. Start with an empty one.
+"""
+
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import ROOT, table
+
+from .measure import Notebook, accuracy, cost, peer, probability, truth
+from .plots import plot_convergence
+from .problems import FURTHER, RARE, TABLE
+
+SEEDS = {name: range(5) for name in TABLE} | {name: range(3) for name in FURTHER}
+COSTS = [
+    ("10 bars", 200, "10 inputs, 200 runs", "30 s"),
+    ("100 inputs", 1000, "100 inputs, 1,000 runs", "300 s, 2 GiB"),
+]
+ROUND_OFF = 1e-11
+
+
+def main(notebook: Notebook) -> None:
+    results = {name: [notebook.get(accuracy, name, seed) for seed in seeds] for name, seeds in SEEDS.items()}
+    peers = {name: [notebook.get(peer, name, seed) for seed in seeds] for name, seeds in SEEDS.items()}
+    rare = {name: [notebook.get(probability, name, seed) for seed in range(5)] for name in RARE}
+    truths = {name: notebook.get(truth, name) for name in SEEDS}
+    plot_convergence(results, peers, ROOT / "docs/benchmarks/auto.png")
+    sections = [
+        "# Benchmarks of `auto`",
+        "`python -m benchmarks.auto FOLDER` writes this page, in about an hour on one x86-64 core. "
+        "The problems are in `benchmarks/auto/problems.py`.",
+        *accuracy_section(results, peers),
+        *honesty_section(results, truths, rare),
+        *rare_section(rare),
+        *cost_section(notebook),
+    ]
+    (ROOT / "docs/benchmarks/auto.md").write_text("\n\n".join(sections) + "\n")
+
+
+def accuracy_section(results: dict[str, list[Any]], peers: dict[str, list[Any]]) -> Iterator[str]:
+    yield "## Accuracy"
+    yield (
+        "The root-mean-square error on 8,192 fresh points over the standard deviation, with `tolerance = 0`. The peers "
+        "are OpenTURNS' LARS expansion and Matérn process on a Sobol design, each the best of several on the test "
+        "points. The ratio is the better peer's error over uqflow's, capped at 100."
+    )
+    for cases, lead in (
+        (TABLE, "**Target: 10 or more, and none below 1.** Medians of five seeds"),
+        (FURTHER, "Further problems, medians of three seeds"),
+    ):
+        rows = []
+        for name, case in cases.items():
+            ours = float(np.median([result["true_error"] for result in results[name]]))
+            theirs = [float(np.median([p[kind] or np.inf for p in peers[name]])) for kind in ("pce", "process")]
+            errors = [f"{error:.1e}" if np.isfinite(error) else "not run" for error in (*theirs, ours)]
+            rows.append([name, case.law.dimension, case.runs, *errors, min(100.0, min(theirs) / ours)])
+        ratios = np.array([row[-1] for row in rows])
+        yield f"{lead}: geometric mean **{np.exp(np.log(ratios).mean()):.1f}**, least **{ratios.min():.2g}**."
+        yield table(["problem", "inputs", "runs", "sparse PCE", "Gaussian process", "uqflow", "ratio"], rows, digits=3)
+    yield "![The reported error after each batch, beside the true error and the better peer's at the end](auto.png)"
+
+
+def honesty_section(results: dict[str, list[Any]], truths: dict[str, Any], rare: dict[str, list[Any]]) -> Iterator[str]:
+    found = [
+        (result["outputs"]["y"], result["true_error"], truths[name]) for name in results for result in results[name]
+    ]
+    ratios = np.array([max(y["error"], ROUND_OFF) / max(error, ROUND_OFF) for y, error, _ in found])
+    yield "## Honesty"
+    yield (
+        f"**Target: `error` within a factor of 3 in 90% of cases.** It is in **{np.mean(abs(np.log(ratios)) < np.log(3)):.0%}** "
+        f"of the {len(ratios)} studies above: {np.sum(ratios > 3)} too high and {np.sum(ratios < 1 / 3)} too low. "
+        f"Errors below {ROUND_OFF:g} count as round-off, and equal."
+    )
+    cases: dict[str, list[Any]] = {
+        key: [(y[key], y["intervals"][key], *t[key]) for y, _, t in found] for key in ("mean", "std")
+    }
+    cases["Sobol indices"] = [
+        (y[key][name], y["intervals"][key][name], *reference)
+        for y, _, t in found
+        for key in ("sobol_first", "sobol_total")
+        for name, reference in t.get(key, {}).items()
+    ]
+    cases["probabilities"] = [
+        (state["probability"], state["interval"], RARE[name].probability, 0.005 * RARE[name].probability)
+        for name in rare
+        for state in (result["limit_states"]["failure"] for result in rare[name])
+    ]
+    rows = []
+    for key, entries in cases.items():
+        value, lower, upper, true, doubt = np.array([(v, *ends, t, d) for v, ends, t, d in entries]).T
+        judged = (upper - lower) / 2 > 4 * doubt
+        covered, excess = (lower <= true) & (true <= upper), (upper - lower) / 2 / np.abs(value - true).clip(1e-300)
+        rows.append(
+            [key, f"{judged.sum()} of {len(judged)}", f"{covered[judged].mean():.0%}", float(np.median(excess[judged]))]
+        )
+    yield (
+        "**Target: 95% intervals cover in 90% of cases, with a half-width under 10 times the error.** References are "
+        "large samples of the models. An interval is judged only where its half-width is over four of their standard errors."
+    )
+    yield table(["interval", "judged", "covered", "median of half-width / error"], rows, digits=2)
+
+
+def rare_section(rare: dict[str, list[Any]]) -> Iterator[str]:
+    rows = []
+    for name, (case, _, reference) in RARE.items():
+        states = [result["limit_states"]["failure"] for result in rare[name]]
+        errors = [abs(state["probability"] / reference - 1) for state in states]
+        width = np.median([np.ptp(state["interval"]) / 2 / reference for state in states])
+        used = int(np.median([result["runs"]["used"] for result in rare[name]]))
+        converged = sum(result["status"] == "converged" for result in rare[name])
+        figures = [f"{figure:.1%}" for figure in (np.median(errors), max(errors), width)]
+        rows.append([name, f"{reference:.3g}", case.runs, used, f"{converged} of 5", *figures])
+    yield "## Rare events"
+    yield "**Target: within 5% of the reference in the runs allowed.** Five seeds at the default tolerance; medians unless stated."
+    yield table(
+        ["problem", "reference", "runs allowed", "used", "converged", "error", "worst error", "half-width"], rows
+    )
+
+
+def cost_section(notebook: Notebook) -> Iterator[str]:
+    rows = []
+    for name, runs, label, target in COSTS:
+        with ProcessPoolExecutor(1) as alone:
+            found = alone.submit(notebook.get, cost, name, runs).result()
+        rows.append([label, target, f"{found['first']:.0f} s", f"{found['MiB']:.0f} MiB", f"{found['replay']:.1f} s"])
+    yield "## Cost"
+    yield "Processor time of the whole `uqflow.run` with a trivial model, the final statistics included."
+    yield table(["study", "target", "time", "peak memory", "replay"], rows)
+
+
+if __name__ == "__main__":
+    main(Notebook(Path(sys.argv[1])))
