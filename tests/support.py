@@ -6,6 +6,7 @@ import sys
 import textwrap
 import time
 import tomllib
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -68,6 +69,17 @@ def wait_until(condition, seconds=90):
 
 def lines(path):
     return path.read_text().splitlines() if path.exists() else []
+
+
+@contextmanager
+def driver(*arguments, cwd):
+    """A `uqflow run --json` in the background, killed at the end if it still runs."""
+    command = [*UQFLOW, "run", *map(str, arguments), "--json"]
+    with subprocess.Popen(command, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def alive(pid):

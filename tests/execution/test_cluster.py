@@ -1,14 +1,18 @@
 """Real drivers on real dask clusters."""
 
+import random
 import signal
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
 from distributed import LocalCluster
 
-from support import UQFLOW, alive, cli, cli_json, lines, wait_until, write
+import uqflow
+from support import alive, cli, cli_json, driver, lines, wait_until, write
+from uqflow.execution.records import open_records
 
 STUDY = """
 [inputs]
@@ -34,55 +38,92 @@ def f(a, b):
 """
 
 
-def start(folder):
-    return subprocess.Popen([*UQFLOW, "run", "study.toml"], cwd=folder, stderr=subprocess.PIPE, text=True)
-
-
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     write(folder, study_toml=STUDY + PYTHON, model_py=LOGGING_MODEL.replace("0.1", "0"))
-    return cli_json("run", folder / "study.toml", "--workers", 0)["outputs"]
+    return uqflow.run(folder / "study.toml", workers=0, progress=False).to_dict()["outputs"]
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
-def test_a_stopped_driver_resumes_and_repeats_nothing(tmp_path, undisturbed, stop, status):
-    write(tmp_path, study_toml=STUDY + PYTHON, model_py=LOGGING_MODEL)
-    with start(tmp_path) as driver:
-        wait_until(lambda: len(lines(tmp_path / "finished")) >= 12)
-        family = psutil.Process(driver.pid).children(recursive=True)
-        driver.send_signal(stop)
-        assert "Traceback" not in driver.communicate()[1]
-    assert driver.returncode == status
-    before = len(lines(tmp_path / "finished"))
-    assert before < 40
-
-    resumed = cli_json("run", "study.toml", cwd=tmp_path)
-    assert resumed["runs"] == {"used": 40, "executed": 40 - before, "cached": before, "failed": 0}
-    assert resumed["outputs"] == undisturbed
-    assert len(lines(tmp_path / "finished")) == 40
+def test_auto_stopped_at_random_moments_and_moved_repeats_nothing(tmp_path):
+    study = STUDY.replace('"gpdd"\norder = 3\nruns = 40', '"auto"\ntolerance = 0\nmax_runs = 30') + PYTHON
+    folder, chance = tmp_path / "here", random.Random(0)
+    write(folder, study_toml=study, model_py=LOGGING_MODEL.replace("0.1", "0.05"))
+    write(tmp_path / "calm", study_toml=study, model_py=LOGGING_MODEL.replace("0.1", "0"))
+    family = []
+    for stop, workers, runs in [(signal.SIGKILL, 2, 4), (signal.SIGINT, 1, 13), (signal.SIGTERM, 0, 19)]:
+        with driver("study.toml", "--workers", workers, cwd=folder) as process:
+            wait_until(lambda runs=runs: len(lines(folder / "finished")) >= runs)
+            time.sleep(chance.uniform(0.01, 0.1))
+            family += psutil.Process(process.pid).children(recursive=True)
+            process.send_signal(stop)
+            if stop == signal.SIGKILL:
+                process.wait()  # its workers are still there as the next driver starts
+            else:
+                assert "Traceback" not in process.communicate()[1] and process.returncode == 130
+    before, folder = len(lines(folder / "finished")), folder.rename(tmp_path / "there")
+    resumed = uqflow.run(folder / "study.toml", workers=0, progress=False).to_dict()
+    assert resumed["runs"] == {"used": 30, "executed": 30 - before, "cached": before, "failed": 0}
+    assert resumed["outputs"] == uqflow.run(tmp_path / "calm/study.toml", workers=0).to_dict()["outputs"]
+    assert len(lines(folder / "finished")) == 30
     assert not any(alive(member.pid) for member in family)
+
+
+def test_the_next_start_waits_for_a_killed_drivers_last_receipts(tmp_path, undisturbed):
+    gated = """
+    import math, pathlib, time
+    HERE = pathlib.Path(__file__).parent
+    def f(a, b):
+        with (HERE / "started").open("a") as log:
+            print(a, b, file=log)
+        first = (HERE / "started").read_text().count("\\n") == 1
+        while first and (HERE / "started").read_text().count("\\n") == 1:
+            time.sleep(0.01)
+        time.sleep(0.2 * first)
+        return math.exp(a) * b
+    """
+    write(tmp_path, study_toml=STUDY + PYTHON, model_py=gated)
+    with driver("study.toml", "--workers", 1, cwd=tmp_path) as process:
+        wait_until(lambda: lines(tmp_path / "started"))
+        wait_until(lambda: (status := status_of(tmp_path))["runs"]["running"] == 1 and status["state"] == "running")
+        study = uqflow.Study.read(tmp_path / "study.toml")
+        process.kill()
+        resumed = uqflow.run(study, workers=0, progress=False).to_dict()
+    assert resumed["runs"] == {"used": 40, "executed": 39, "cached": 1, "failed": 0}
+    assert resumed["outputs"] == undisturbed and len(lines(tmp_path / "started")) == 40
+
+
+def status_of(folder):
+    with open_records(str(folder / "study.toml"), None, None) as records:
+        return records.status()
 
 
 def test_solvers_die_with_the_driver_and_everything_listens_on_loopback(tmp_path):
     script = f"setsid sleep 200 & echo $$ $! >> {tmp_path}/pids; sleep 200 # {{{{ a }}}} {{{{ b }}}}"
     model = f'adapter = "command"\ncommand = ["sh", "-c", "{script}"]\noutputs.y.regex = "."'
     write(tmp_path, study_toml=STUDY + model)
-    with start(tmp_path) as driver:
+    with driver("study.toml", cwd=tmp_path) as process:
         wait_until(lambda: len(lines(tmp_path / "pids")) == 2)
-        family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
         hosts = [c.laddr.ip for member in family for c in member.net_connections() if c.status == "LISTEN"]
-        driver.kill()
     assert len(hosts) >= 3 and set(hosts) == {"127.0.0.1"}
     wait_until(lambda: not any(map(alive, (tmp_path / "pids").read_text().split())), seconds=15)
 
 
-def test_only_the_point_that_crashes_its_worker_fails(tmp_path):
-    write(tmp_path, study_toml=STUDY.replace("40", "32") + PYTHON)
-    write(tmp_path, model_py="import os\ndef f(a, b):\n    return os._exit(1) if a > 31 / 32 else a + b")
-    result = cli_json("run", tmp_path / "study.toml")
+def test_a_point_that_crashes_its_worker_fails_and_one_killed_three_times_does_not(tmp_path):
+    model = """
+    import os, pathlib
+    def f(a, b):
+        kills = pathlib.Path(__file__).with_name("kills")
+        if a < 1 / 32 and len(kills.read_text()) < 3:
+            kills.write_text(kills.read_text() + "x")
+            os.kill(os.getpid(), 9)
+        return os._exit(1) if a > 31 / 32 else a + b
+    """
+    write(tmp_path, study_toml=STUDY.replace("40", "32") + PYTHON, model_py=model, kills="")
+    result = uqflow.run(tmp_path / "study.toml", progress=False).to_dict()
     assert result["runs"] == {"used": 31, "executed": 32, "cached": 0, "failed": 1}
-    assert "worker died" in result["warnings"][0]
+    assert "worker died" in result["warnings"][0] and lines(tmp_path / "kills") == ["xxx"]
 
 
 def test_a_running_scheduler_and_another_store(tmp_path, undisturbed):

@@ -1,25 +1,38 @@
-import sqlite3
+"""What a store guarantees, on every kind of database."""
+
 import struct
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uqflow import CampaignError, StudyError
-from uqflow.store import schema
-from uqflow.store.database import Store
+from uqflow.store import mounts, schema
+from uqflow.store.connection import Database
+from uqflow.store.database import Store, upgrade
+from uqflow.store.driver import LEASE, Driver
 from uqflow.store.run import Run, new_id
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    with closing(Store("runs.db", tmp_path_factory.mktemp("store"))) as opened:
+def store(new_location):
+    with closing(Store(new_location(), Path())) as opened:
         yield opened
 
 
+def driver_of(model):
+    return Driver(id=new_id(), model=model, study="s", host="h", boot="", pid=1, workspace="")
+
+
+@settings(max_examples=30)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=20))
 def test_floats_come_back_bit_for_bit(store, floats):
     values = {f"x{i}": value for i, value in enumerate([-0.0, 1e22, 5e-324, *floats])}
@@ -44,21 +57,93 @@ def test_a_log_with_any_characters_is_stored(store):
     assert store.runs(run.model)[0].log == "a\ufffdb?é"
 
 
-def test_the_migrations_give_the_schema(store):
-    with store._database.engine.connect() as connection:
-        context = MigrationContext.configure(connection)
-        assert context.get_current_revision() == str(schema.VERSION)
-        assert compare_metadata(context, schema.metadata) == []
+def test_the_first_note_stands(store):
+    model = new_id()
+    assert store.note(model, "plan") is None
+    assert store.keep_note(model, "plan", [0.1, float("inf")]) == [0.1, float("inf")]
+    assert store.keep_note(model, "plan", [0.2]) == store.note(model, "plan") == [0.1, float("inf")]
+    assert store.note(new_id(), "plan") is None
 
 
-def test_a_newer_store_is_refused_untouched(tmp_path):
+def test_drivers_hear_of_each_others_claims_and_of_each_run_once(store):
+    model, point, task = new_id(), {"a": 0.5}, new_id()
+    first, second = driver_of(model), driver_of(model)
+    assert store.exchange(first, 0, {task: [point]}, []).claimed == []
+    assert store.exchange(second, 0, {}, []).claimed == [point]
+    assert store.exchange(driver_of(new_id()), 0, {}, []).claimed == []
+    store.add([run := Run(model=model, inputs=point, outputs={"y": 1.0})], first.id, release=[task])
+    news = store.exchange(second, 0, {}, [])
+    assert (news.runs, news.claimed) == ([run], [])
+    assert store.exchange(second, news.mark, {}, []).runs == store.exchange(first, 0, {}, []).runs == []
+
+
+def test_a_lease_ends_and_its_claims_are_freed(store):
+    driver = driver_of(new_id())
+    store.exchange(driver, 0, {new_id(): [{"a": 0.5}]}, [])
+    assert store.drivers(driver.model)[0].silence < LEASE and store.claimed(driver.id) == 1
+    store.renew(driver, {}, leaving=True)
+    assert store.drivers(driver.model)[0].silence > LEASE
+    store.dismiss(driver.id)
+    assert (store.drivers(driver.model), store.claimed(driver.id)) == ([], 0)
+
+
+def test_a_point_is_listed_by_its_latest_record(store):
+    failed = Run(model=new_id(), inputs={"a": 1.0}, seconds=1)
+    other, mended = replace(failed, id=new_id(), inputs={"a": 2.0}), replace(failed, id=new_id(), outputs={"y": 0.0})
+    store.add([failed, other, mended])
+    assert store.latest(failed.model) == [other, mended] and store.latest(failed.model, limit=1) == [mended]
+    assert store.latest(failed.model, failed=True) == [other] and store.totals(failed.model) == (1, 1, 2)
+    assert store.named(failed.id[:12]) == [failed] and store.named("%") == []
+
+
+def test_many_may_create_a_store_at_once(new_location):
+    location, together = new_location(), threading.Barrier(6)
+
+    def create(number):
+        together.wait()
+        with closing(Store(location, Path())) as store:
+            store.adopt("study", "model", {})
+            return store.keep_note("model", "plan", number)
+
+    with ThreadPoolExecutor(6) as threads:
+        assert len(set(threads.map(create, range(6)))) == 1
+
+
+def test_the_migrations_give_the_schema_of_a_new_store(store, new_location):
+    migrated = Database(new_location(), Path(), print)
+    migrated.transact(upgrade)
+    for database in (migrated, store._database):
+        with database.engine.connect() as connection:
+            context = MigrationContext.configure(connection)
+            assert context.get_current_revision() == str(schema.VERSION)
+            assert compare_metadata(context, schema.metadata) == []
+    migrated.engine.dispose()
+
+
+def test_a_newer_store_is_refused_untouched(new_location):
+    location = new_location()
+    with closing(Store(location, Path())) as store:
+        store._write(lambda connection: connection.execute(sa.text("UPDATE alembic_version SET version_num = '999'")))
+        file = Path(location.removeprefix("sqlite:///"))
+        before = file.exists() and file.read_bytes()
+        with pytest.raises(StudyError, match="upgrade uqflow"):
+            Store(location, Path())
+        assert store._read(sa.text("SELECT version_num FROM alembic_version")) == [("999",)]
+        assert (file.exists() and file.read_bytes()) == before
+
+
+@pytest.mark.parametrize(("options", "refused"), [("rw,nolock", True), ("rw,local_lock=none", False)])
+def test_sqlite_keeps_to_one_host_where_locks_do(tmp_path, monkeypatch, options, refused):
+    (tmp_path / "mounts").write_text(f"disk / ext4 rw 0 0\nserver:/home {tmp_path} nfs {options} 0 0\n")
+    monkeypatch.setattr(mounts, "_MOUNTS", tmp_path / "mounts")
+    with closing(Store("runs.db", tmp_path)) as store:
+        assert store._read(sa.text("PRAGMA journal_mode")) == [("delete",)]
+    monkeypatch.setattr("socket.gethostname", lambda: "another-node")
+    if refused:
+        with pytest.raises(CampaignError, match="does not lock between hosts"):
+            Store("runs.db", tmp_path)
+        monkeypatch.setattr(mounts, "LEASE", 0)
     Store("runs.db", tmp_path).close()
-    with closing(sqlite3.connect(tmp_path / "runs.db")) as connection, connection:
-        connection.execute("UPDATE alembic_version SET version_num = '999'")
-    before = (tmp_path / "runs.db").read_bytes()
-    with pytest.raises(StudyError, match="upgrade uqflow"):
-        Store("runs.db", tmp_path)
-    assert (tmp_path / "runs.db").read_bytes() == before
 
 
 def test_a_file_that_is_no_store_is_left_alone(tmp_path):

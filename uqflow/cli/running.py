@@ -1,5 +1,6 @@
 """The commands that make runs."""
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -42,8 +43,11 @@ def retry(**options: Any) -> None:
 
 def _run(study: str, as_json: bool, **options: Any) -> None:
     with exit_statuses(), own_stdout() as stdout:
+        gc.disable()  # imports make little garbage, and looking for it would take a fifth of their time
         from .. import runner
         from ..report.terminal import format_result
 
+        gc.freeze()
+        gc.enable()
         result = runner.run(study, **options).to_dict()
         click.echo(to_json(result) if as_json else format_result(result), stdout)

@@ -33,7 +33,7 @@ def check_room(folder: Path, *, suspect: bool) -> None:
             if usage.f_bavail * usage.f_frsize > 16 * _ROOM:
                 return
         with tempfile.TemporaryFile(dir=folder) as file:
-            file.write(os.urandom(_ROOM))
+            file.write(os.urandom(_ROOM if suspect else 4096))
     except OSError as error:
         if is_full(error):
             raise DiskFull(f"{error.strerror}: {folder.parent}") from None

@@ -1,0 +1,169 @@
+"""The campaign's choices, on a pool of threads whose accidents the test decides."""
+
+import math
+import queue
+import random
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import uqflow
+from support import UNIFORM, solve, wait_until
+from uqflow.execution.blame import Blame
+from uqflow.execution.pool import Pool
+from uqflow.execution.settings import Execution
+from uqflow.methods.protocol import Finding, Method
+from uqflow.methods.sampling import Sampling
+
+
+class WorkerDied(BaseException):
+    pass
+
+
+class Threads(Pool):
+    def __init__(self, bench, size):
+        self.bench, self.size, self.ended = bench, size, queue.SimpleQueue()
+
+    def slots(self, wanted):
+        return self.size
+
+    def submit(self, task):
+        def work():
+            report = None
+            with suppress(WorkerDied):
+                report = self.bench.perform(task)
+            self.ended.put((task, report))
+
+        threading.Thread(target=work).start()
+
+    def wait(self):
+        with suppress(queue.Empty):
+            return [self.ended.get(timeout=0.01)]
+        return []
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    def run(function, slots, method, folder="study"):
+        class Model(uqflow.Adapter):
+            def run(self, inputs):
+                return {"y": function(inputs["a"])}
+
+        monkeypatch.setattr(Execution, "open_pool", lambda _, bench, *__: Threads(bench, slots))
+        study = uqflow.Study(inputs={"a": UNIFORM}, model=Model(), folder=tmp_path / folder)
+        study._method = method if isinstance(method, Method) else Sampling(runs=method)
+        return uqflow.run(study, progress=False).to_dict()
+
+    return run
+
+
+@dataclass(frozen=True)
+class Rounds(Method):
+    """Asks for some batches, foresees the next each time, and thinks after each."""
+
+    batches: list
+    asked: int
+    think: object = lambda _: None
+
+    def ask(self, problem):
+        values = []
+        for number in range(self.asked):
+            for coming in self.batches[number + 1 : number + 2]:
+                problem.foresee(np.array(coming)[:, None])
+            values.append((yield np.array(self.batches[number])[:, None]).values)
+            self.think(number)
+        return Finding(np.vstack(values))
+
+
+BATCHES = [[0.1, 0.2, 0.3], [0.4, 0.45, 0.5, 0.55, 0.6, 0.65], [0.7, 0.75, 0.8, 0.85, 0.9, 0.92, 0.95], [0.99]]
+
+
+def test_foreseen_runs_go_on_while_the_method_thinks_and_change_nothing(run, tmp_path):
+    calls = []
+
+    def model(a):
+        calls.append(a)
+        return a if a < 0.62 else math.nan
+
+    plain = run(model, 3, Rounds(BATCHES, 2), "plain")
+    assert plain["runs"] == {"used": 8, "executed": 9, "cached": 0, "failed": 1} and len(calls) == 9
+    calls.clear()
+
+    def think(number):
+        wait_until(lambda: len(calls) == (9, 16)[number] and not list(tmp_path.rglob("*.jsonl")))
+
+    # Had the third batch counted, half of the runs would have failed, which is more than is allowed.
+    eager = run(model, 4, Rounds(BATCHES, 2, think))
+    assert eager["runs"] == plain["runs"] | {"executed": 16}
+    assert (eager["outputs"], eager["warnings"]) == (plain["outputs"], plain["warnings"])
+    assert sorted(calls) == [a for batch in BATCHES[:3] for a in batch]
+
+
+def test_a_foreseen_run_under_way_is_not_started_again_and_one_left_over_is_reused(run):
+    calls = []
+
+    def model(a):
+        calls.append(a)
+        time.sleep(0.1 * (a in BATCHES[1]))
+        return a
+
+    run(model, 16, Rounds(BATCHES, 2, lambda number: number and wait_until(lambda: len(calls) == 16)))
+    assert run(model, 16, Rounds(BATCHES, 3))["runs"]["cached"] == 16
+    assert len(calls) == len(set(calls)) == 16
+
+
+def test_among_many_deaths_only_the_points_that_crash_are_blamed(run):
+    chance, finished, crashes = random.Random(0), [], []
+
+    def model(a):
+        if a > 62 / 64:
+            crashes.append(a)
+            raise WorkerDied
+        time.sleep(0.02)
+        if chance.random() < 0.3:
+            raise WorkerDied
+        finished.append(a)
+        return a
+
+    result = run(model, 2, 64)
+    assert result["runs"] == {"used": 62, "executed": 64, "cached": 0, "failed": 2}
+    assert len(finished) == 62 and "worker died" in result["warnings"][0]
+
+
+def test_a_model_that_always_crashes_is_found_out_early(run):
+    calls = []
+
+    def model(a):
+        calls.append(a)
+        raise WorkerDied
+
+    with pytest.raises(uqflow.CampaignError, match="all failed: its worker died"):
+        run(model, 2, 1000)
+    assert len(set(calls)) <= 10
+
+
+@pytest.mark.parametrize(("accidents", "seconds", "tries"), [(0, 1, 4), (20, 1, 4), (20, 100, 5), (20, 3000, 20)])
+def test_a_long_run_on_restless_machines_gets_more_tries(accidents, seconds, tries):
+    """With 20.5 accidents in some 13,000 s, a run of 100 s dies with chance 0.15, and 0.15**5 < 1e-4 < 0.15**4."""
+    blame = Blame()
+    blame.watch(13_000)
+    for job in map(str, range(accidents)):
+        blame.strike(job, 1)
+        blame.acquit(job)
+    assert next(deaths for _ in range(30) if (deaths := blame.strike("long", seconds))) == tries
+
+
+def test_autos_plan_is_kept_for_each_value_of_a_constant(tmp_path, monkeypatch):
+    def result(k):
+        inputs, method = {"a": UNIFORM, "k": k}, {"name": "auto", "max_runs": 20, "tolerance": 0}
+        return solve(tmp_path, inputs=inputs, model=lambda a, k: math.exp(k * a), method=method).to_dict()
+
+    first = result(1.0)
+    monkeypatch.setattr("uqflow.methods.rounds.Round.next_batch", lambda *_: 1 / 0)
+    assert result(1.0)["outputs"] == first["outputs"]
+    with pytest.raises(ZeroDivisionError):
+        result(2.0)
