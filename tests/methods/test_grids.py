@@ -312,11 +312,11 @@ def test_a_kink_ends_with_a_warning(tmp_path):
 
 
 def test_regression_owns_the_error_of_a_long_tailed_deviation():
-    law, weights = cube(4, NORMAL), 0.3 / np.arange(1, 5)
+    law, weights = cube(6, NORMAL), 0.5 / np.arange(1, 7)
     growth, hits = np.exp(weights @ weights), 0
     for seed in range(40):
         fit = converse(Pce(), law, lambda x: np.exp(weights @ x), seed=seed).surrogate.fit
-        deviations = fit.coefficients * (np.arange(15) > 0)[:, None]
+        deviations = fit.coefficients * (np.arange(28) > 0)[:, None]
         std = np.linalg.norm(deviations)
         hits += abs(std - np.sqrt(growth * (growth - 1))) < 1.96 * fit.standard_error(deviations / std)[0]
     assert hits >= 36  # a true 95% falls below this one time in twenty

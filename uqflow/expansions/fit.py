@@ -46,7 +46,10 @@ class Fit:
         shared = self.influence.ndim == 2
         leverage = self.influence.T @ weights if shared else np.einsum("mtr,tm->rm", self.influence, weights)
         changes = leverage * self.held_out  # from leaving out each run
-        return np.hypot(np.linalg.norm(changes, axis=0), changes.sum(axis=0)) * _student(changes)
+        seen = np.hypot(np.linalg.norm(changes, axis=0), changes.sum(axis=0)) * _student(changes)
+        # Misfit in tails that no run met escapes the jackknife, the more so the fewer runs there are to a term.
+        crowding = min(len(weights) / len(changes), 0.5)
+        return np.hypot(seen, crowding * np.linalg.norm(weights, axis=0) * self.rms_error)
 
 
 def _student(changes: Floats) -> Floats:
