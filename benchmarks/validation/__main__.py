@@ -4,6 +4,7 @@ Each paper is a module with a `TITLE` and a `sections()` that yields Markdown. N
 """
 
 import sys
+import time
 from importlib import import_module
 from pathlib import Path
 
@@ -16,6 +17,7 @@ PAPERS = [
     "son_du",
     "eldred_swiler",
     "tails",
+    "intervals",
 ]
 HEAD = """# Validation
 
@@ -25,8 +27,10 @@ References are exact, from quadrature, or from large scrambled Sobol samples of 
 
 
 def chapter(paper: str) -> str:
-    module = import_module(f"{__package__}.{paper}")
-    return "\n\n".join([f"## {module.TITLE}", *module.sections()])
+    start, module = time.process_time(), import_module(f"{__package__}.{paper}")
+    text = "\n\n".join([f"## {module.TITLE}", *module.sections()])
+    print(f"{paper}: {time.process_time() - start:.0f} s", file=sys.stderr)
+    return text
 
 
 if sys.argv[1:]:

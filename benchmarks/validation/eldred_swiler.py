@@ -33,10 +33,14 @@ def sections() -> Iterator[str]:
     for workflow, output, threshold, reference in _references():
         beam = runpy.run_path(str(ROOT / "workflows/cantilever-beam/model.py"))["beam"]
         alone = {} if output == "y" else {"model": _only(beam, output)}
-        found = [_run(workflow, alone, refinement=name)["outputs"]["y"] for name in REFINEMENTS]
+        cases = [{"refinement": name} for name in REFINEMENTS]
+        cases += [{"max_runs": 1050}, {"max_runs": 2000}] if output == "displacement" else []
+        found = [_run(workflow, alone, **keys)["outputs"]["y"] for keys in cases]
         errors = [abs((y["mean"] - threshold) / y["std"] - reference) for y in found]
-        rows.append([workflow if output == "y" else f"{workflow}, {output}", f"{reference:.8f}", *errors])
-    yield table(["problem", "reference", *REFINEMENTS], rows, digits=2)
+        cells = [f"{error:.3e}" for error in errors] + [""] * (5 - len(cases))
+        rows.append([workflow if output == "y" else f"{workflow}, {output}", f"{reference:.8f}", *cells])
+    yield table(["problem", "reference", *REFINEMENTS, "generalized, 1,050 runs", "2,000 runs"], rows)
+    yield "Errors of either sign cancel, so the error does not fall steadily with the runs."
 
 
 def _run(workflow: str, tables: dict[str, Any] | None = None, **keys: Any) -> dict[str, Any]:

@@ -49,9 +49,9 @@ TABLE_4_2 = {
 }
 
 
-def find(method: Method, model: Model, marginal: Marginal, dimension: int) -> Finding:
+def find(method: Method, model: Model, marginal: Marginal, dimension: int, seed: int = 0) -> Finding:
     """Answer a method from a vectorised model, without storing some hundred thousand runs."""
-    dialogue = method.ask(Problem(JointLaw({(f"x{i}",): marginal for i in range(dimension)})))
+    dialogue = method.ask(Problem(JointLaw({(f"x{i}",): marginal for i in range(dimension)}), seed))
     x = next(dialogue)
     while True:
         try:

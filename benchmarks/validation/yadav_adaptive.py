@@ -41,7 +41,7 @@ def truncated_terms(error: float) -> int:
 
 def quintic_rows() -> Iterator[list[object]]:
     exact = np.prod((9 / (11 * RANKS**2) + 1 / RANKS + 1) / (1 + 0.5 / RANKS) ** 2) - 1
-    cases = [("dimension-reduction", 10.0**-k) for k in (3, 4, 5, 6, 7, 9)]
+    cases = [("dimension-reduction", 10.0**-k) for k in (3, 4, 5, 6, 7)]
     for fit, tolerance in cases + [("least-squares", 10.0**-k) for k in (3, 4, 5)]:
         found = find(AdaptivePdd(tolerance=tolerance, fit=fit, max_runs=10_000), quintics, UNIFORM, 5)
         error = float(abs(variance(found) / exact - 1))
@@ -65,7 +65,9 @@ def sections() -> Iterator[str]:
     yield table(header, quintic_rows(), 2)
     yield (
         "The last column is the smallest truncated PDD with exact coefficients that does as well. The thesis has "
-        "exact coefficients too, and plots errors near or below the tolerance. Here they are estimated from runs."
+        "exact coefficients too, and plots errors near or below the tolerance. Here they are estimated from runs, "
+        "whose misfit moves the variance to first order, and small terms are kept because they cost no more runs. "
+        "So the saving in terms shows only at the tighter tolerances."
     )
     yield "### Table 6.2: variances of the three-mass oscillator's eigenvalues"
     yield table(["S", "", "λ₁", "λ₂", "λ₃", "coefficients computed"], oscillator_rows())
