@@ -1,6 +1,7 @@
 """What a campaign costs and survives: python -m benchmarks.campaigns [soak|overhead|slots|scale|feed]"""
 
 import json
+import multiprocessing
 import os
 import random
 import shutil
@@ -81,17 +82,31 @@ def log_of(folder: Path) -> list[list[str]]:
     return [line.split() for line in (folder / "log").read_text().splitlines()] if (folder / "log").exists() else []
 
 
-def soak(scratch: Path, kills: int = 100, runs: int = 1500) -> str:
+def fork_driver(folder: Path, workers: int) -> multiprocessing.Process:
+    """`uqflow run`, less the imports, which would take most of a soak's time."""
+    import distributed  # noqa: F401
+
+    from uqflow import cli, runner  # noqa: F401
+
+    def drive() -> None:
+        os.dup2(os.open(folder / "stderr", os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+        cli.main(["run", str(folder / "study.toml"), "--workers", str(workers)])
+
+    driver = multiprocessing.get_context("fork").Process(target=drive)
+    driver.start()
+    return driver
+
+
+def soak(scratch: Path, kills: int = 100, runs: int = 1200) -> str:
     """Each kill comes at a random moment of the work, and hits a worker, the driver, or all of them at once."""
     folder, chance = study(scratch, sampling(runs), source=LOGGING_MODEL.format(seconds=0.05)), random.Random(0)
     dealt, driver = Counter[str](), None
     while dealt.total() < kills:
         if not driver:
-            count = chance.choice("012")
-            driver = subprocess.Popen([*RUN, "--workers", count], cwd=folder, stderr=subprocess.DEVNULL)
+            driver = fork_driver(folder, chance.choice([0, 1, 2]))
         before = len(log_of(folder))
         while len(log_of(folder)) == before:
-            assert driver.poll() is None, "the campaign ended before the last kill"
+            assert driver.is_alive(), "the campaign ended before the last kill"
             time.sleep(0.02)
         time.sleep(chance.uniform(0, 0.3))
         workers = [child for child in psutil.Process(driver.pid).children() if child.name() != "sh"]
@@ -100,19 +115,20 @@ def soak(scratch: Path, kills: int = 100, runs: int = 1500) -> str:
             with suppress(psutil.NoSuchProcess):
                 victim.kill()
         if kind != "worker":
-            driver.send_signal(getattr(signal, kind, signal.SIGKILL))
-            driver.wait()
+            os.kill(driver.pid, getattr(signal, kind, signal.SIGKILL))
+            driver.join()
             driver = None
         dealt[kind] += 1
     if driver:
         driver.kill()
-        driver.wait()
+        driver.join()
     result = json.loads(measure([*RUN, "--workers", "2"], folder).stdout)
     calm = study(scratch, sampling(runs), source=LOGGING_MODEL.format(seconds=0))
     same = result["outputs"] == json.loads(measure([*RUN, "--workers", "0"], calm).stdout)["outputs"]
     repeated = len(log_of(folder)) - len({a for *_, a in log_of(folder)})
-    header = ["kills", "runs used", "failed", "finished runs repeated", "result as undisturbed"]
-    return table(header, [[dict(dealt), result["runs"]["used"], result["runs"]["failed"], repeated, same]])
+    tracebacks = (folder / "stderr").read_text().count("Traceback")
+    header = ["kills", "runs used", "failed", "finished runs repeated", "tracebacks", "result as undisturbed"]
+    return table(header, [[dict(dealt), result["runs"]["used"], result["runs"]["failed"], repeated, tracebacks, same]])
 
 
 def overhead(scratch: Path, runs: int = 5000, rounds: int = 3) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -169,8 +170,11 @@ class Campaign:
                 return bench.reread(run, folder)
         timeout = getattr(bench.adapter, "timeout", None)
         limit = timeout.total_seconds() if timeout else np.inf
-        failures = [run for run in history if run.reader in ("", bench.reader) and (run.timeout or np.inf) >= limit]
-        return failures[-1] if failures else None
+        since_success = takewhile(lambda run: not run.succeeded, reversed(history))
+        failures = [
+            run for run in since_success if run.reader in ("", bench.reader) and (run.timeout or np.inf) >= limit
+        ]
+        return failures[0] if failures else None
 
     def _await(self, opening: list[str]) -> None:
         quiet_since = time.monotonic()

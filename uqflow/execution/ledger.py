@@ -62,6 +62,10 @@ class Ledger:
         self._leaving.set()
         self._store.hurry()
         self._heart.join()
+        if not error:  # foreseen runs that ended as the workers stopped
+            last = sum(len(read_receipts(file)) for file in self._workspace.receipt_files(self._driver.model))
+            self._tally.executed += last
+            self._tally.unasked += last
         stopped = isinstance(error, Exception)
         state = "stopped" if stopped else "interrupted" if error else "finished"
         progress = asdict(self._tally) | {"state": state, "message": str(error) if stopped else ""}
