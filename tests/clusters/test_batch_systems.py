@@ -1,6 +1,7 @@
 """PBS, SGE and LSF, with stand-ins that answer as their commands do and run the job scripts here."""
 
 import os
+import signal
 import socket
 import subprocess
 import time
@@ -9,7 +10,7 @@ from contextlib import closing
 import pytest
 
 import uqflow
-from held_study import assert_undisturbed, prepare
+from held_study import assert_undisturbed, driver, held, prepare
 from support import UNIFORM, alive, lines, wait_until, write
 from uqflow.execution import batch_cluster
 from uqflow.execution.batch_system import BatchSystem
@@ -84,6 +85,16 @@ def test_a_study_runs_from_an_awkward_folder_and_within_its_cap(tmp_path, stand_
     assert_undisturbed(folder, uqflow.run(folder / "study.toml", progress=False).to_dict())
     [job] = lines(ids)
     wait_until(lambda: not alive(job), seconds=10)
+
+
+def test_ctrl_c_cancels_the_jobs_and_is_not_taken_for_success(tmp_path, stand_in):
+    ids = stand_in("pbs")
+    prepare(tmp_path, 'cluster = "pbs"\nwalltime = "1h"\ninterface = "lo"\nworkers = 1', hold=True)
+    with driver(tmp_path) as process:
+        _, pids = held(tmp_path, process)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+    wait_until(lambda: not any(map(alive, [*pids, *lines(ids)])), seconds=10)
 
 
 def test_jobs_follow_the_runs_retire_in_time_and_are_released_when_idle(tmp_path, stand_in, monkeypatch):

@@ -10,17 +10,20 @@ import subprocess
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-from dask_jobqueue.lsf import LSFJob
-from dask_jobqueue.pbs import PBSJob
-from dask_jobqueue.sge import SGEJob
-from dask_jobqueue.slurm import SLURMJob
+from unittest import mock
 
 from ..errors import StudyError, require
 from .local_workers import THREAD_LIMITS
 
 if TYPE_CHECKING:
     from .settings import Execution
+
+# On import, dask-jobqueue 0.9 makes Ctrl-C exit with status 0, or fails if this is not the main thread.
+with mock.patch("signal.signal"):
+    from dask_jobqueue.lsf import LSFJob
+    from dask_jobqueue.pbs import PBSJob
+    from dask_jobqueue.sge import SGEJob
+    from dask_jobqueue.slurm import SLURMJob
 
 
 class Refused(Exception):

@@ -76,6 +76,9 @@ class JobFolder:
         self._guard.communicate(b"\n")
         os.close(self._lock)
         self.key.unlink(missing_ok=True)
+        with suppress(OSError):
+            for log in [file for file in self.path.iterdir() if not file.stat().st_size]:
+                log.unlink()
 
 
 def _is_abandoned(key: Path) -> bool:

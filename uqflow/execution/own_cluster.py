@@ -35,7 +35,7 @@ class OwnPool(DaskPool):
         routes = {"distributed.scheduler.http.routes": ["distributed.http.statics"] if dashboard else []}
         with ExitStack() as stack:
             with dask.config.set(_SETTINGS | routes):
-                cluster = LocalCluster(
+                cluster: Any = LocalCluster(
                     n_workers=0,
                     host=host,
                     protocol="tls://",
@@ -45,7 +45,7 @@ class OwnPool(DaskPool):
                     silence_logs=logging.CRITICAL + 1,
                 )
             stack.callback(cluster.close)
-            self._scheduler: Any = cluster.scheduler
+            self._scheduler = cluster.scheduler
             self.address: str = cluster.scheduler_address
             super().__init__(bench, self.address, security)
             stack.callback(super().close)
