@@ -1,121 +1,31 @@
 """What a finished study gives."""
 
-import math
-import operator
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .analysis.summary import QUANTILES, Summary
-from .arrays import Floats, chunks
-from .execution.progress import Tally
-from .methods.protocol import Finding
-
-_INDICES = ("sobol_first", "sobol_total", "shapley", "structural", "correlative")
+from .arrays import Floats
+from .outcome import Outcome
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The statistics of a study, and its surrogate if the method has one. Made by `uqflow.run`."""
 
-    _method: str
-    _columns: Sequence[str]
-    """The random inputs in the study's order. The surrogate's are in the order of `_names`."""
-    _names: Sequence[str]
-    _outputs: Sequence[str]
-    _finding: Finding
-    _summary: Summary
-    _tally: Tally
-    _warnings: Sequence[str]
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
 
     def to_dict(self) -> dict[str, Any]:
         """What `uqflow run --json` prints. What the method cannot give is None."""
-        tally = self._tally
-        covariance = zip(self._outputs, self._summary.moments.covariance, strict=True)
-        return {
-            "status": self._finding.status,
-            "method": {"name": self._method, **self._finding.details},
-            "runs": {
-                "used": tally.finished - tally.failed,
-                "executed": tally.executed,
-                "cached": tally.cached,
-                "failed": tally.failed,
-            },
-            "outputs": {name: self._output(column) for column, name in enumerate(self._outputs)},
-            "covariance": {name: dict(zip(self._outputs, map(_number, row), strict=True)) for name, row in covariance},
-            "limit_states": {
-                name: {
-                    "probability": _number(probability.value),
-                    "interval": _interval([probability.lower, probability.upper]),
-                    "reliability_index": _number(probability.reliability_index),
-                    "sampling": probability.way,
-                }
-                for name, probability in self._summary.probabilities.items()
-            },
-            "warnings": list(self._warnings),
-        }
+        return self._outcome.to_dict()
 
     def predict(self, x: ArrayLike) -> dict[str, Floats]:
         """The surrogate's outputs, each `(n,)`, at physical points `(n, d)` in the order of `[inputs]`."""
-        if self._finding.surrogate is None:
-            raise ValueError(f"the method {self._method!r} has no surrogate to predict with")
-        points = np.asarray(x, dtype=float)
-        if points.ndim != 2 or points.shape[1] != len(self._columns):
-            columns = ", ".join(self._columns)
-            raise ValueError(f"x has the shape {points.shape}; it needs a row per point and the columns {columns}")
-        points, space = points[:, [self._columns.index(name) for name in self._names]], self._finding.space
-        values = self._finding.surrogate.predict(space.from_physical(points) if space else points)
-        return dict(zip(self._outputs, values.T, strict=True))
+        return self._outcome.predict(x)
 
     def sample(self, n: int, seed: int = 0) -> dict[str, Floats]:
         """Independent draws from the outputs' joint law, through the surrogate: each `(n,)`, row for row."""
-        law = self._summary.law
-        if self._finding.surrogate is None or law is None:
-            raise ValueError(f"the method {self._method!r} has no surrogate to sample; use one that has, such as gpdd")
-        if operator.index(n) < 1:
-            raise ValueError(f"n must be at least 1, not {n}")
-        generator, values = np.random.default_rng(seed % 2**64), np.empty((len(self._outputs), n))
-        for rows in chunks(n, 2**14):
-            z = generator.standard_normal((rows.stop - rows.start, law.dimension))
-            values[:, rows] = self._finding.surrogate.predict(law.from_normal(z)).T
-        return dict(zip(self._outputs, values, strict=True))
+        return self._outcome.sample(n, seed)
 
     def __repr__(self) -> str:
-        return f"<Result of {self._method} for {', '.join(self._outputs)}: {self._finding.status}>"
-
-    def _output(self, column: int) -> dict[str, Any]:
-        summary, moments, left_out = self._summary, self._summary.moments, self._summary.sensitivity.left_out
-        return {
-            "mean": _number(moments.mean[column]),
-            "std": _number(moments.std[column]),
-            "skewness": _number(moments.skewness[column]),
-            "kurtosis": _number(moments.kurtosis[column]),
-            "error": None if summary.error is None else _number(summary.error[column]),
-            "intervals": {
-                "mean": _interval(summary.mean_interval[:, column]),
-                "std": _interval(summary.std_interval[:, column]),
-                **{key: self._by_input(key, "interval", column) for key in _INDICES},
-            },
-            "quantiles": {f"{q:g}": _number(v) for q, v in zip(QUANTILES, summary.quantiles[:, column], strict=True)},
-            **{key: self._by_input(key, "value", column) for key in _INDICES},
-            "anova_left_out": None if left_out is None else _number(left_out[column]),
-        }
-
-    def _by_input(self, key: str, part: str, column: int) -> dict[str, Any] | None:
-        """The `value` or the `interval` of an index."""
-        index = self._summary.sensitivity.indices.get(key)
-        if index is None or not np.isfinite(figures := getattr(index, part)[..., column]).all():
-            return None
-        by_name = dict(zip(self._names, figures.T.tolist(), strict=True))
-        return {name: by_name[name] for name in self._columns}
-
-
-def _number(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _interval(ends: ArrayLike) -> list[float] | None:
-    return np.asarray(ends).tolist() if np.isfinite(ends).all() else None
+        outcome = self._outcome
+        return f"<Result of {outcome.method} for {', '.join(outcome.outputs)}: {outcome.finding.status}>"

@@ -5,6 +5,8 @@ import functools
 import os
 from contextlib import ExitStack, closing, nullcontext
 
+from threadpoolctl import threadpool_limits
+
 from .analysis.caveats import caveats
 from .analysis.of_finding import summarise
 from .arrays import Floats
@@ -18,6 +20,7 @@ from .execution.progress import Observer
 from .execution.settings import Execution
 from .execution.workspace import Workspace
 from .methods.protocol import Finding
+from .outcome import Outcome
 from .report.progress import ProgressBar
 from .result import Result
 from .store.database import Store
@@ -42,7 +45,8 @@ def run(
     """
     if not isinstance(study, Study):
         study = Study.read(study)
-    with within(file=study._file):
+    # Fits multiply small matrices, which threads slow down, most of all beside running solvers.
+    with within(file=study._file), threadpool_limits(1, "blas"):
         execution = study._execution.with_options(workers=workers, scheduler=scheduler, profile=read_profile(profile))
         try:
             with ProgressBar() if progress else nullcontext(Observer()) as observer:
@@ -123,4 +127,5 @@ def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign
     if campaign.tally.failed:
         warnings.insert(0, failures.warning(campaign.runs, law.names, fitted=finding.surrogate is not None))
     columns = study._inputs.columns
-    return Result(study._method_name, columns, law.names, outputs, finding, summary, campaign.tally, warnings)
+    parts = columns, law.names, outputs, finding, summary, campaign.tally, warnings, problem, campaign.runs
+    return Result(Outcome(study._method_name, *parts))

@@ -29,6 +29,10 @@ class Problem:
     journal: Journal = field(default_factory=Journal)
     foresee: Callable[[Floats], None] = lambda points: None
     """Call it before a yield with the points that will follow unless the method stops. Idle workers may start them."""
+    known: Floats | None = None
+    """Distinct physical points `(n, d)` whose runs were imported. Asking for them costs nothing."""
+    can_run: bool = True
+    """False in a study without a solver, where only the `known` points may be asked for."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,122 @@
+"""All that a study has found."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .analysis.summary import QUANTILES, Summary
+from .arrays import Floats, chunks
+from .execution.progress import Tally
+from .methods.protocol import Finding, Problem
+from .store.run import Run
+
+_INDICES = ("sobol_first", "sobol_total", "shapley", "structural", "correlative")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """`Result` is its public face."""
+
+    method: str
+    columns: Sequence[str]
+    """The random inputs in the study's order. The surrogate's are in the order of `names`."""
+    names: Sequence[str]
+    outputs: Sequence[str]
+    finding: Finding
+    summary: Summary
+    tally: Tally
+    warnings: Sequence[str]
+    problem: Problem
+    runs: Sequence[Run]
+    """Those that the method asked for, the failed ones too."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `uqflow run --json` prints. What the method cannot give is None."""
+        tally = self.tally
+        covariance = zip(self.outputs, self.summary.moments.covariance, strict=True)
+        return {
+            "status": self.finding.status,
+            "method": {"name": self.method, **self.finding.details},
+            "runs": {
+                "used": tally.finished - tally.failed,
+                "executed": tally.executed,
+                "cached": tally.cached,
+                "failed": tally.failed,
+            },
+            "outputs": {name: self._output(column) for column, name in enumerate(self.outputs)},
+            "covariance": {name: dict(zip(self.outputs, map(_number, row), strict=True)) for name, row in covariance},
+            "limit_states": {
+                name: {
+                    "probability": _number(probability.value),
+                    "interval": _interval([probability.lower, probability.upper]),
+                    "reliability_index": _number(probability.reliability_index),
+                    "sampling": probability.way,
+                }
+                for name, probability in self.summary.probabilities.items()
+            },
+            "warnings": list(self.warnings),
+        }
+
+    def predict(self, x: ArrayLike) -> dict[str, Floats]:
+        """The surrogate's outputs, each `(n,)`, at physical points `(n, d)` in the order of `[inputs]`."""
+        if self.finding.surrogate is None:
+            raise ValueError(f"the method {self.method!r} has no surrogate to predict with")
+        points = np.asarray(x, dtype=float)
+        if points.ndim != 2 or points.shape[1] != len(self.columns):
+            columns = ", ".join(self.columns)
+            raise ValueError(f"x has the shape {points.shape}; it needs a row per point and the columns {columns}")
+        points, space = points[:, [self.columns.index(name) for name in self.names]], self.finding.space
+        values = self.finding.surrogate.predict(space.from_physical(points) if space else points)
+        return dict(zip(self.outputs, values.T, strict=True))
+
+    def sample(self, n: int, seed: int = 0) -> dict[str, Floats]:
+        """Independent draws from the outputs' joint law, through the surrogate: each `(n,)`, row for row."""
+        law = self.summary.law
+        if self.finding.surrogate is None or law is None:
+            raise ValueError(f"the method {self.method!r} has no surrogate to sample; use one that has, such as gpdd")
+        if operator.index(n) < 1:
+            raise ValueError(f"n must be at least 1, not {n}")
+        generator, values = np.random.default_rng(seed % 2**64), np.empty((len(self.outputs), n))
+        for rows in chunks(n, 2**14):
+            z = generator.standard_normal((rows.stop - rows.start, law.dimension))
+            values[:, rows] = self.finding.surrogate.predict(law.from_normal(z)).T
+        return dict(zip(self.outputs, values, strict=True))
+
+    def _output(self, column: int) -> dict[str, Any]:
+        summary, moments, left_out = self.summary, self.summary.moments, self.summary.sensitivity.left_out
+        return {
+            "mean": _number(moments.mean[column]),
+            "std": _number(moments.std[column]),
+            "skewness": _number(moments.skewness[column]),
+            "kurtosis": _number(moments.kurtosis[column]),
+            "error": None if summary.error is None else _number(summary.error[column]),
+            "intervals": {
+                "mean": _interval(summary.mean_interval[:, column]),
+                "std": _interval(summary.std_interval[:, column]),
+                **{key: self._by_input(key, "interval", column) for key in _INDICES},
+            },
+            "quantiles": {f"{q:g}": _number(v) for q, v in zip(QUANTILES, summary.quantiles[:, column], strict=True)},
+            **{key: self._by_input(key, "value", column) for key in _INDICES},
+            "anova_left_out": None if left_out is None else _number(left_out[column]),
+        }
+
+    def _by_input(self, key: str, part: str, column: int) -> dict[str, Any] | None:
+        """The `value` or the `interval` of an index."""
+        index = self.summary.sensitivity.indices.get(key)
+        if index is None or not np.isfinite(figures := getattr(index, part)[..., column]).all():
+            return None
+        by_name = dict(zip(self.names, figures.T.tolist(), strict=True))
+        return {name: by_name[name] for name in self.columns}
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _interval(ends: ArrayLike) -> list[float] | None:
+    return np.asarray(ends).tolist() if np.isfinite(ends).all() else None
