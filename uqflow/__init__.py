@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import CampaignError, RunFailed, StudyError
-    from .execution.adapter import Adapter, FolderAdapter, Inputs, Outputs
+    from .execution.adapter import Adapter, FolderAdapter, Inputs, Outputs, Series
     from .execution.process import run_program
     from .files.snapshot import File
     from .files.source import Function
@@ -28,6 +28,7 @@ __all__ = [
     "Outputs",
     "Result",
     "RunFailed",
+    "Series",
     "Study",
     "StudyError",
     "Table",
@@ -40,7 +41,7 @@ __all__ = [
 # Loaded on first use, so that workers and `uqflow --help` start quickly.
 _MODULES = {
     "errors": ("CampaignError", "RunFailed", "StudyError"),
-    "execution.adapter": ("Adapter", "FolderAdapter", "Inputs", "Outputs"),
+    "execution.adapter": ("Adapter", "FolderAdapter", "Inputs", "Outputs", "Series"),
     "execution.process": ("run_program",),
     "files.snapshot": ("File",),
     "files.source": ("Function",),

@@ -11,12 +11,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 Inputs = Mapping[str, float | int | str | bool | list[float]]
 """The inputs of one run by name, constants included. A list is a random field's values."""
 
-Outputs = Mapping[str, float]
+
+class Series(NamedTuple):
+    """A vector output with its axis: times, frequencies or positions, one for each value."""
+
+    axis: "ArrayLike"
+    values: "ArrayLike"
+
+
+Outputs = Mapping[str, Union[float, complex, Series, "ArrayLike"]]
+"""The outputs of one run by name: each a real or complex number, a sequence or 1-D array of them, or a `Series`."""
 
 
 @dataclass(frozen=True, kw_only=True)
