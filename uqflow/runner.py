@@ -21,6 +21,7 @@ from .execution.settings import Execution
 from .execution.workspace import Workspace
 from .methods.protocol import Finding
 from .outcome import Outcome
+from .replay import Peek, replay
 from .report.progress import ProgressBar
 from .result import Result
 from .store.database import Store
@@ -54,6 +55,14 @@ def run(
         except OSError as error:
             raise CampaignError(f"{error}. Mend that and run the same command again") from error
         return _conclude(study, finding, outputs, campaign)
+
+
+def peek(study: Study | str | os.PathLike[str], store: str | os.PathLike[str] | None = None) -> Peek:
+    """How far a study has come, and the result that its stored runs allow. Nothing is run or claimed."""
+    if not isinstance(study, Study):
+        study = Study.read(study)
+    with within(file=study._file), threadpool_limits(1, "blas"):
+        return replay(study, store, _conclude)
 
 
 def _gather(

@@ -52,7 +52,7 @@ class Finding:
     values: Floats
     """Of the runs, NaN where one failed. Without a surrogate, they are a sample of the outputs' law."""
     surrogate: Surrogate | None = None
-    status: Literal["complete", "converged", "budget"] = "complete"
+    status: Literal["complete", "converged", "budget", "provisional"] = "complete"
     details: Mapping[str, object] = field(default_factory=dict)
     """What the method chose, as JSON values."""
     warnings: Sequence[str] = ()
