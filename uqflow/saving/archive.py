@@ -1,0 +1,56 @@
+"""The container: a zip file with one JSON document, whose arrays lie beside it as `.npy` members."""
+
+import io
+import json
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from ..errors import require
+
+FORMAT = 1
+MAX_BYTES = 2**31
+
+_DOCUMENT = "surrogate.json"
+_ARRAY = "$array"
+
+
+def pack(document: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+
+        def add(name: str, content: bytes) -> None:
+            # A bare ZipInfo has a fixed date, so that equal surrogates give equal files.
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+        def set_aside(array: Any) -> object:
+            if isinstance(array, np.generic):
+                return array.item()
+            name, content = f"arrays/{len(archive.filelist)}.npy", io.BytesIO()
+            np.lib.format.write_array(content, array, allow_pickle=False)
+            add(name, content.getvalue())
+            return {_ARRAY: name}
+
+        add(_DOCUMENT, json.dumps({"format": FORMAT, **document}, default=set_aside, allow_nan=False).encode())
+        _check_size(archive)
+    return buffer.getvalue()
+
+
+def unpack(archive: zipfile.ZipFile) -> dict[str, Any]:
+    def fetch(table: dict[str, Any]) -> Any:
+        if _ARRAY not in table:
+            return table
+        return np.lib.format.read_array(io.BytesIO(archive.read(table[_ARRAY])), allow_pickle=False)
+
+    _check_size(archive)
+    require(_DOCUMENT in archive.namelist(), "is not a saved surrogate; give a file that uqflow save wrote")
+    text = archive.read(_DOCUMENT)
+    version = json.loads(text)["format"]
+    require(version <= FORMAT, f"has format {version}, and this uqflow reads up to {FORMAT}; upgrade uqflow")
+    return json.loads(text, object_hook=fetch)
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    size = sum(member.file_size for member in archive.filelist)
+    require(size <= MAX_BYTES, f"holds {size / 2**30:.1f} GiB, above the 2 GiB allowed for a saved surrogate")

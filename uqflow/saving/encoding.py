@@ -1,0 +1,174 @@
+"""The live surrogates, spelt in the steps of `steps.py`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from ..arrays import Floats
+from ..designs.polynomials import Polynomials
+from ..errors import StudyError
+from ..expansions.basis import ProductBasis
+from ..expansions.expansion import Expansion
+from ..expansions.factorized import Factorized
+from ..expansions.hybrid import Hybrid
+from ..expansions.logarithmic import _FENCE, Logarithmic
+from ..inputs.constrained import Dirichlet, Gegenbauer
+from ..inputs.copula import GaussianCopula
+from ..inputs.group import Group
+from ..inputs.marginal import Marginal
+from ..inputs.space import Space
+from ..learning import factorized, kernels
+from ..learning.axes import Features
+from ..learning.blend import Blend
+from ..learning.dense import Dense
+from ..learning.learnt import Learnt
+from ..learning.sparse import Sparse
+from ..learning.warps import Warp
+
+Step = dict[str, Any]
+
+
+def encode(surrogate: object, space: Space | None) -> Step:
+    """The step that takes physical points, in the order of the law's names."""
+    step = _encode(surrogate)
+    if space is None or not space._mapped:
+        return step
+    names = space.physical.names
+    laws = [_law(group, [names[i] for i in columns]) for columns, group in space._mapped]
+    return _step("in_coordinates", of=step, columns=[columns for columns, _ in space._mapped], laws=laws)
+
+
+def _encode(fit: object) -> Step:
+    match fit:
+        case Expansion():
+            return _step("expansion", **_terms(fit.basis, fit.fit.coefficients))
+        case Factorized():
+            terms = _terms(fit.expansion.basis, fit.expansion.fit.coefficients)
+            return _step("factorized", **terms, level=fit.level, members=fit.members, powers=fit.powers)
+        case Hybrid():
+            offset = (1 - fit.alpha) * fit.expansion.fit.coefficients[0] - fit.beta * fit.factorized_mean
+            return _sum([_encode(fit.expansion), _encode(fit.factorized)], offset, [fit.alpha, fit.beta])
+        case Logarithmic():
+            return _step("exponential", of=_exponent(fit), sign=fit.logarithm.sign, shift=fit.logarithm.shift)
+        case Learnt():
+            return _step("side_by_side", parts=[_encode(output) for output in fit.outputs])
+        case float():
+            return _sum([], [fit])
+        case Blend():
+            return _sum([_encode(member) for member in fit.members], [0.0], fit.weights)
+        case Sparse():
+            orders = np.zeros((len(fit.terms), len(fit.features.powers)), np.intp)
+            for row, term in enumerate(fit.terms):
+                for column, order in term:
+                    orders[row, column] = order
+            features = _features(fit.features.axes.at(fit.features.powers, max(1, orders.max())))
+            step = _step("sum_of_products", features=features, orders=orders, coefficients=fit.coefficients)
+            return _unwarped(step, 0.0, fit.warp)
+        case factorized.Factorized():
+            features = _features(fit._axes.at(fit._powers, fit._factors.shape[1] - 1))
+            return _unwarped(_step("product_of_sums", features=features, factors=fit._factors), fit._offset, fit._warp)
+        case Dense():
+            step = _step(
+                "kernel_sum",
+                features=_features(fit._features),
+                kernel=_encode(fit.settings.kernel),
+                parameters=fit.settings.theta,
+                centres=fit._points,
+                weights=fit.weights,
+            )
+            return _unwarped(step, fit._mean, fit.settings.warp)
+        case kernels.Product():
+            return _step("product_kernel", degree=fit.degree)
+        case kernels.Additive():
+            return _step("additive_kernel", degree=fit.degree, pairs=fit.pairs)
+        case kernels.Radial():
+            return _step("radial_kernel", dimension=len(fit.rates), rough=fit.rough)
+    raise StudyError(f"a surrogate of the kind {type(fit).__name__} cannot be saved; choose another method")
+
+
+def _exponent(form: Logarithmic) -> Step:
+    parts = [
+        _step(
+            "main_effect",
+            column=column,
+            polynomials=_recurrence(effect.polynomials),
+            coefficients=effect.coefficients,
+            ends=effect.ends,
+            caps=effect.caps,
+        )
+        for column, effect in enumerate(form._effects)
+    ]
+    if form._interactions is not None:
+        limit = _FENCE * np.linalg.norm(form._interactions[1], axis=0)
+        parts.append(_step("clipped", of=_step("expansion", **_terms(*form._interactions)), limit=limit))
+    return _sum(parts, form.expansion.fit.coefficients[0])
+
+
+def _law(group: Group, names: Sequence[str]) -> Step:
+    match group:
+        case Marginal(law=law) if type(law.dist) is type(vars(stats).get(law.dist.name)):
+            keys = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+            given = dict(zip(keys, law.args, strict=False)) | law.kwds
+            values, bounds = np.array([*given.values()], float), np.array([group.lower, group.upper], float)
+            return _step("marginal", name=law.dist.name, keys=list(given), values=values, bounds=bounds)
+        case GaussianCopula():
+            marginals = [_law(marginal, [name]) for marginal, name in zip(group.marginals, names, strict=True)]
+            return _step("gaussian_copula", marginals=marginals, correlation=group.correlation)
+        case Dirichlet():
+            return _step("dirichlet", alpha=group.alpha)
+        case Gegenbauer():
+            return _step("gegenbauer", mu=group.mu, centre=group.centre, radius=group.radius)
+    raise StudyError(
+        f"this surrogate cannot be saved: it reads {', '.join(names)} through a law written in Python, and a saved "
+        'file holds no code. Use "gpce", "gpdd" or "auto", which take the inputs as they are'
+    )
+
+
+def _terms(basis: ProductBasis, coefficients: Floats) -> Step:
+    polynomials = [_recurrence(own) for own in basis.polynomials]
+    return {"polynomials": polynomials, "indices": basis.indices, "coefficients": coefficients}
+
+
+def _recurrence(own: Polynomials) -> Step:
+    return _step("recurrence", centre=own.centre, scale=own.scale, a=own.a.tolist(), b=own.b.tolist())
+
+
+def _features(features: Features) -> Step:
+    axes = features.axes
+    return _step(
+        "power_features",
+        signed=axes.signed,
+        median=axes.median,
+        floor=axes.floor,
+        squeeze=axes.squeeze,
+        powers=features.powers,
+        centre=features.centre,
+        scale=features.scale,
+        a=features.a,
+        b=features.b,
+    )
+
+
+def _unwarped(step: Step, offset: float, warp: Warp) -> Step:
+    return _step(
+        "unwarped",
+        of=_sum([step], [offset]),
+        form=warp.form,
+        origin=warp.origin,
+        unit=warp.unit,
+        power=warp.power,
+        least=warp.least,
+        most=warp.most,
+    )
+
+
+def _sum(parts: list[Step], offset: ArrayLike, weights: ArrayLike | None = None) -> Step:
+    weights = np.ones(len(parts)) if weights is None else np.array(weights)
+    return _step("weighted_sum", parts=parts, weights=weights, offset=np.array(offset))
+
+
+def _step(kind: str, /, **arguments: object) -> Step:
+    return {"step": kind, **arguments}
