@@ -2,10 +2,11 @@
 
 import hashlib
 import os
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from ..errors import StudyError
+from ..errors import StudyError, require
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class File:
         return hashlib.sha256(self.content).hexdigest()
 
     def write(self, folder: Path) -> None:
-        target = folder / self.name
+        target = folder / _on_disk(self.name)
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(self.content)
         if self.executable:
@@ -55,13 +56,26 @@ class File:
 
 def locate(path: str, folder: Path) -> Path:
     """An existing path, relative to the study's folder."""
-    source = folder / os.path.expanduser(_portable(path))  # noqa: PTH111 (Path's raises for `~nobody`)
+    require("\0" not in path, "has a NUL character; put a path with backslashes in 'single quotes'")
+    # macOS writes an accent apart from its letter, and editors write them as one.
+    spellings = (_portable(path), *(unicodedata.normalize(form, _portable(path)) for form in ("NFC", "NFD")))
+    places = [folder / os.path.expanduser(_on_disk(name)) for name in spellings]  # noqa: PTH111 (Path's raises for `~nobody`)
+    source = next(filter(os.path.exists, places), places[0])
     if not os.path.exists(source):  # noqa: PTH110 (Path's raises for a name that is too long)
         siblings = [entry.name for entry in source.parent.iterdir()] if os.path.isdir(source.parent) else []  # noqa: PTH112
         hint = StudyError.unknown("file", source.name, siblings).message.partition("; ")[2]
         mend = hint if hint.startswith("did you") else "paths are relative to the study file"
         raise StudyError(f"{source} does not exist; {mend}")
     return source
+
+
+def _on_disk(name: str) -> str:
+    """In an ASCII locale, a name with accents is taken to be UTF-8 on the disk."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode(errors="surrogateescape"))
+    return name
 
 
 def _portable(path: str) -> str:

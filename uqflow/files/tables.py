@@ -1,19 +1,30 @@
-"""Tables of numbers in delimited text, as spreadsheets and solvers save them."""
+"""Tables of numbers in delimited text or workbooks, as spreadsheets and solvers save them."""
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
-from ..errors import StudyError
-from .text import decode_text, parse_number
+from ..errors import StudyError, require
+from .text import decode_text, parse_number, read_limited
+from .workbooks import is_workbook, read_sheets
+
+MAX_BYTES = 128 * 2**20
+_HEAD = 2**18  # characters that are enough to tell the delimiter by
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a fraction, or a thousand and more?
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$|\d+$)")  # but not a spreadsheet's #N/A, or a label such as #3
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne|min|max|std):?", re.I)
+_MISSING = re.compile(r"|[+-]?(nan(\(\w*\))?|inf(inity)?)|n/?a|null|none|fail(ed)?|error|[-–—?]+|#[\w/]+[!?]?", re.I)
+_NUMERIC = re.compile(r"[+−-]?(\d[\d.,]*+|[.,]\d++)([edq]?[+-]?\d++)?|[+-]?(nan|inf)", re.I)
+_NO_TABLE = "no table found: it needs a row of column names with rows of numbers below"
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
@@ -28,62 +39,138 @@ class Table:
 
     @classmethod
     def parse(cls, content: bytes) -> "Table":
-        """Read delimited text; titles above the header, empty rows and `#` comments are passed over."""
-        text = decode_text(content)
-        declared = re.match(r'"?sep=(.)"?\n', text, re.I)
-        splits = {mark: _split(text, mark) for mark in ([declared[1]] if declared else _DELIMITERS)}
-        tables = [table for mark, rows in splits.items() if (table := cls._find(rows, mark))]
-        if not tables:
-            raise StudyError("no table found: it needs a row of column names with rows of numbers below")
-        # A wrong delimiter leaves one wide column, or cuts rows into unequal parts. Of equals, the first.
-        return max(tables, key=lambda table: (table._regularity() > 0.5, table._plausibility()))
+        """Read delimited text or xlsx; titles above the header, empty rows and `#` comments are passed over."""
+        return cls._parse(content)
 
     @classmethod
-    def _find(cls, rows: list[Row], delimiter: str) -> "Table | None":
+    def _read(cls, path: Path, sheet: str | None = None, header: Sequence[str] = ()) -> "Table":
+        """A `header` is for a file that has none."""
+        return cls._parse(read_limited(path, MAX_BYTES, "table"), sheet, header)
+
+    @classmethod
+    def _parse(cls, content: bytes, sheet: str | None = None, header: Sequence[str] = ()) -> "Table":
+        require(len(content) <= MAX_BYTES, f"is above the {MAX_BYTES >> 20} MiB allowed for a table; split it")
+        if is_workbook(content):
+            return cls._of_sheets(read_sheets(content), sheet, header)
+        text = decode_text(content)
+        declared = re.match(r'"?sep=([^"\n])"?\n', text, re.I)
+        marks = [declared[1]] if declared else _DELIMITERS
+        best = cls._likeliest(text[:_HEAD], marks, header)
+        if len(text) > _HEAD:
+            best = cls._likeliest(text, [best.delimiter] if best else marks, header)
+        if not best:
+            raise StudyError(_NO_TABLE)
+        if '"' in text and (last := _split(f"{text}\nend", best.delimiter)[-1:]) and last[0][1] != ["end"]:
+            raise StudyError(f"line {last[0][0]} opens a quote that is never closed; mend it")
+        return best
+
+    @classmethod
+    def _likeliest(cls, text: str, marks: Iterable[str], header: Sequence[str]) -> "Table | None":
+        tables = (table for mark in marks if (table := cls._find(_split(text, mark), mark, header)))
+        # A wrong delimiter leaves one wide column, or cuts rows into unequal parts. Of equals, the first.
+        return max(tables, key=lambda table: (table._regularity() > 0.5, table._plausibility()), default=None)
+
+    @classmethod
+    def _of_sheets(cls, sheets: dict[str, list[Row]], name: str | None, header: Sequence[str]) -> "Table":
+        if name is not None:
+            chosen = {title: rows for title, rows in sheets.items() if _fold(title) == _fold(name)}
+            if not chosen:
+                raise StudyError.unknown("sheet", name, sheets)
+            sheets = chosen
+        tables = {title: table for title, rows in sheets.items() if (table := cls._find(_tidy(rows), "\t", header))}
+        require(tables, _NO_TABLE)
+        require(len(tables) == 1, f"has tables in the sheets {', '.join(tables)}; keep one, or choose with --sheet")
+        return next(iter(tables.values()))
+
+    @classmethod
+    def _find(cls, rows: list[Row], delimiter: str, given: Sequence[str] = ()) -> "Table | None":
         """The header is the widest row above the first with a number, and the last of those."""
-        first = next((i for i, (_, cells) in enumerate(rows) if i and _is_data(cells, rows[i:])), None)
+        if given:
+            rows = [row for row in rows if not _COMMENT.match(row[1][0])]
+            return cls(list(given), rows, delimiter) if rows else None
+        first = next((i for i, (_, cells) in enumerate(rows) if i and _is_data(cells, rows[i : i + 50])), None)
         if first is None:
             return None
         at = max(range(first), key=lambda i: (sum(map(bool, rows[i][1])), len(set(rows[i][1])), i))
         header = [cell.removeprefix("#").strip() for cell in rows[at][1]]
+        header[0] = header[0].removeprefix("%").strip()  # as Dakota marks its header
         if delimiter == " ":
             header = [cell for cell in header if cell]
         return cls(header, [row for row in rows[at + 1 :] if not _COMMENT.match(row[1][0])], delimiter)
 
     def _regularity(self) -> float:
-        return sum(len(cells) == len(self.header) for _, cells in self.rows) / max(len(self.rows), 1)
+        width = len(self.header)
+        least = width if self.delimiter == " " else min(2, width)  # the last cells may be empty
+        return sum(least <= len(cells) <= width for _, cells in self.rows) / max(len(self.rows), 1)
 
     def _plausibility(self) -> int:
         return sum(_has_number([cell]) for _, cells in self.rows[:50] for cell in cells[: len(self.header)])
 
     def column(self, name: str) -> list[float]:
         """Every number of a column. Letter case and stray spaces in its name do not matter."""
-        cells = self._cells(name)
-        comma = self._uses_decimal_comma(name, cells)
-        for line, row in self.rows:
-            if label := next(filter(_SUMMARY.fullmatch, row[:2]), None):
-                raise StudyError(f"line {line} is marked {label!r}, so it is no sample; delete the row")
-        return [_number(name, line, cell, comma) for line, cell in cells]
+        return self._numbers(self._position(name))
 
     def cell(self, name: str, row: int) -> float:
         """One number of a column, by the row's index in `rows`; the other rows may hold anything."""
-        cells = self._cells(name)
+        cells = self._cells(self._position(name))
         return _number(name, *cells[row], self._uses_decimal_comma(name, cells))
 
-    def _cells(self, name: str) -> list[tuple[int, str]]:
-        exact = [i for i, title in enumerate(self.header) if title == name]
-        found = exact or [i for i, title in enumerate(self.header) if _fold(title) == _fold(name)]
-        if not found:
+    def _numbers(self, position: int, gaps: bool = False) -> list[float]:
+        """With `gaps`, a cell that is empty or marks a missing value is NaN."""
+        name, cells = self.header[position], self._cells(position)
+        comma = self._uses_decimal_comma(name, cells)
+        if self._summary:
+            raise StudyError("line {} is marked {!r}, so it is no sample; delete the row".format(*self._summary))
+        return [
+            math.nan if gaps and _MISSING.fullmatch(cell) else _number(name, line, cell, comma) for line, cell in cells
+        ]
+
+    def _position(self, name: str) -> int:
+        position = self._positions([name]).get(name)
+        if position is None:
             raise StudyError.unknown("column", name, filter(None, self.header))
-        if len(found) > 1:
-            raise StudyError(f"{len(found)} columns are named {name!r}; rename all but one")
-        for line, cells in self.rows:
-            if len(cells) > len(self.header) or (self.delimiter == " " and len(cells) < len(self.header)):
-                raise StudyError(
-                    f"line {line} has {len(cells)} cells under {len(self.header)} column names; "
-                    "mend the row, or separate the columns with semicolons if numbers have decimal commas"
-                )
-        return [(line, cells[found[0]] if found[0] < len(cells) else "") for line, cells in self.rows]
+        return position
+
+    def _positions(self, names: Iterable[str]) -> dict[str, int]:
+        """The columns of those names that have one. Exact titles are matched first, so that `e` never takes `E`'s."""
+        found: dict[str, int] = {}
+        names = list(names)
+        for spelling in (str, _fold):
+            free: dict[str, list[int]] = {}
+            for position in sorted({*range(len(self.header))} - {*found.values()}):
+                free.setdefault(spelling(self.header[position]), []).append(position)
+            rivals = Counter(spelling(name) for name in names if name not in found)
+            for name in names:
+                if name not in found and (places := free.get(spelling(name))):
+                    require(len(places) == 1, f"{len(places)} columns are named {name!r}; rename all but one")
+                    title = self.header[places[0]]
+                    require(rivals[spelling(name)] == 1, f"the column {title!r} fits several names; spell it exactly")
+                    found[name] = places[0]
+        return found
+
+    def _cells(self, position: int) -> list[tuple[int, str]]:
+        if self._ragged:
+            line, cells = self._ragged
+            raise StudyError(
+                f"line {line} has {len(cells)} cells under {len(self.header)} column names; "
+                "mend the row, or separate the columns with semicolons if numbers have decimal commas"
+            )
+        return [(line, cells[position] if position < len(cells) else "") for line, cells in self.rows]
+
+    @cached_property
+    def _ragged(self) -> Row | None:
+        least = len(self.header) if self.delimiter == " " else 0
+        return next((row for row in self.rows if not least <= len(row[1]) <= len(self.header)), None)
+
+    @cached_property
+    def _summary(self) -> tuple[int, str] | None:
+        return next(((line, cell) for line, row in self.rows for cell in row[:2] if _SUMMARY.fullmatch(cell)), None)
+
+    @cached_property
+    def _marks(self) -> tuple[bool, bool]:
+        """Whether any number that leaves no doubt has a decimal comma, and whether any has a point."""
+        plain = [c for _, cells in self.rows for c in cells if _has_number([c]) and not _GROUPED.fullmatch(c)]
+        return any("," in cell for cell in plain), any("." in cell for cell in plain)
 
     def _uses_decimal_comma(self, name: str, column: list[tuple[int, str]]) -> bool:
         """Whether commas are decimal. Where the table cannot tell them from thousands, refuse."""
@@ -91,8 +178,7 @@ class Table:
         if not doubtful:
             commas = any("," in cell for _, cell in column)
             return commas and not any("." in cell for _, cell in column)
-        plain = [c for _, cells in self.rows for c in cells if _has_number([c]) and not _GROUPED.fullmatch(c)]
-        commas, points = (any(mark in cell for cell in plain) for mark in ",.")
+        commas, points = self._marks
         for line, cell in doubtful:
             if (points or not commas) if "," in cell else (commas and not points):
                 raise StudyError(
@@ -103,32 +189,41 @@ class Table:
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
-    """The rows that hold anything, without their empty cells at the right."""
     if delimiter == " ":
-        text = text.replace("\t", " ")
+        text = re.sub("[\t\xa0]", " ", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
+    rows, line = [], 1
     try:
         for record in reader:
-            cells = [cell.strip().strip("\u200b") for cell in record]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not (reader.line_num == 1 and record[0].lower().startswith("sep=")):
-                rows.append((reader.line_num, cells))
-    except csv.Error:  # an unclosed quote, say: this is not the delimiter
+            if not (line == 1 and record and record[0].lower().startswith("sep=")):
+                rows.append((line, record))
+            line = reader.line_num + 1
+    except csv.Error:  # an endless cell, say: this is not the delimiter
         return []
+    return _tidy(rows)
+
+
+def _tidy(records: list[Row]) -> list[Row]:
+    """The rows that hold anything, without their empty cells at the right."""
+    rows = []
+    for line, record in records:
+        cells = [cell.strip().strip("\u200b\ufeff") for cell in record]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((line, cells))
     return rows
 
 
 def _is_data(cells: list[str], below: list[Row]) -> bool:
     """Whether a row is the first of the data, rather than a title that mentions a number."""
-    usual = Counter(len(cells) for _, cells in below[:50]).most_common(1)[0][0]
+    usual = Counter(len(cells) for _, cells in below).most_common(1)[0][0]
     numbers = sum(_has_number([cell]) for cell in cells)
     return not cells[0].startswith("#") and numbers > 0 and (len(cells) >= usual or numbers == len(cells))
 
 
 def _has_number(cells: list[str]) -> bool:
-    return any(re.fullmatch(r"[+−-]?(\d[\d.,]*|[.,]\d+)([edq]?[+-]?\d+)?|[+-]?(nan|inf)", c, re.I) for c in cells)
+    return any(map(_NUMERIC.fullmatch, cells))
 
 
 def _number(name: str, line: int, cell: str, decimal_comma: bool) -> float:
@@ -140,4 +235,5 @@ def _number(name: str, line: int, cell: str, decimal_comma: bool) -> float:
 
 
 def _fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """Without the marks of a comment, or the apostrophe that keeps a name from being a formula."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace(";'", ";").lstrip("'#%").split())

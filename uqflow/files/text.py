@@ -1,7 +1,11 @@
 """Text and numbers as editors, spreadsheets and Fortran write them."""
 
 import codecs
+import math
 import re
+from pathlib import Path
+
+from ..errors import StudyError, require
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -12,17 +16,34 @@ _MARKS = (
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # Fortran writes D for E, and drops the letter before a three-digit exponent.
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=\d)([+-]\d{3}))?", re.I | re.A)
+_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([+-]?\d+)|(?<=\d)([+-]\d{3}))?", re.I | re.A)
+
+
+def read_limited(path: Path, limit: int, kind: str) -> bytes:
+    """A file's content, or a pipe's, of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise StudyError(f"cannot be read: {getattr(error, 'strerror', error)}; give the path of a {kind}") from None
+    require(len(content) <= limit, f"is above the {limit >> 20} MiB allowed for a {kind}; is it one?")
+    return content
 
 
 def decode_text(content: bytes) -> str:
     """Text with plain line ends, from UTF-8, UTF-16 or UTF-32, or failing those Windows-1252."""
+    # Byte by byte, since a file that two editors have saved may be part UTF-8.
+    return _UNDECODED.sub(
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), escaped_text(content)
+    )
+
+
+def escaped_text(content: bytes) -> str:
+    """As `decode_text`, but a byte that would need a guess is left as a lone surrogate."""
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        # Byte by byte, since a file that two editors have saved may be part UTF-8.
-        escaped = content.decode(errors="surrogateescape")
-        text = _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), escaped)
+        text = content.decode(errors="surrogateescape")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -41,6 +62,8 @@ def _encoding(content: bytes) -> str:
 def parse_number(text: str) -> float:
     """Read a decimal number, Fortran's `1.0D+02` and `1.0-100` included. Anything else is a ValueError."""
     match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
-    if not match or (match[3] and "." not in match[1]):
-        raise ValueError(f"{text.strip()[:60]!r} is not a finite number")
-    return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    if match and not (match[3] and "." not in match[1]):
+        number = float(f"{match[1]}e{match[2] or match[3] or 0}")
+        if math.isfinite(number):
+            return number
+    raise ValueError(f"{text.strip()[:60]!r} is not a finite number")

@@ -1,10 +1,49 @@
 """Writing a file that the user has asked for."""
 
+import csv
+import io
+import math
 import os
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from ..errors import StudyError
+from ..errors import StudyError, require
+from .workbooks import write_sheet
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_FORMULA = re.compile(r"\s*[=+@-]")
+
+
+def write_table(path: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """As xlsx or CSV, by the name. Floats keep every digit, and None or NaN leaves a cell empty."""
+    require(path.suffix.lower() not in (".xls", ".ods", ".toml"), f"cannot write {path}; name a .csv or .xlsx file")
+    if path.suffix.lower() == ".xlsx":
+        return write_whole(path, write_sheet(_plain(header), [_plain(row) for row in rows]))
+    text = csv_text(header, rows)
+    write_whole(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
+
+
+def csv_text(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in (header, *rows):
+        cells = (_defused(cell) if isinstance(cell, str) else cell for cell in _plain(row))
+        writer.writerow(cells)
+    return buffer.getvalue()
+
+
+def _defused(text: str) -> str:
+    """After a semicolon too, which starts a new cell where that is the spreadsheet's delimiter."""
+    return ";".join(f"'{part}" if _FORMULA.match(part) else part for part in text.split(";"))
+
+
+def _plain(row: Sequence[object]) -> list[Any]:
+    finite = (None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in row)
+    return [_CONTROL.sub(" ", cell) if isinstance(cell, str) else cell for cell in finite]
 
 
 def write_whole(path: Path, content: bytes) -> None:

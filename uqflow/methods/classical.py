@@ -5,16 +5,17 @@ from typing import Literal
 
 import numpy as np
 
+from ..arrays import Floats
 from ..designs.sampling import Design, draw
 from ..errors import require
 from ..expansions.basis import ProductBasis
 from ..expansions.d_morph import Variant
 from ..inputs.joint import JointLaw
-from ..inputs.space import Family
+from ..inputs.space import Family, Space
 from .checks import Checks
 from .plan import Plan
 from .projection_plan import MAX_POINTS, ProjectionPlan, SamplingPlan, TestedPlan, full_grid, sparse_grid
-from .protocol import Method
+from .protocol import Method, Problem
 from .regression_plan import RegressionPlan
 from .rules import RuleName, sequence
 
@@ -55,11 +56,33 @@ class Classical(Method):
         require(self.reduction is None or self.reduction >= 1, "must be at least 1", "reduction")
         require(0 <= (self.test_runs or 0) <= MAX_POINTS, f"must lie between 0 and {MAX_POINTS:,}", "test_runs")
 
-    def plan(self, law: JointLaw, basis: ProductBasis, seed: int) -> Plan:
+    def plan(self, problem: Problem, space: Space, basis: ProductBasis) -> tuple[Plan, Floats]:
+        """The plan, which is in the space's coordinates, and its physical points."""
+        if not (self.fit == "least-squares" or self.fit == "d-morph" or self.fit == "lars"):
+            projection = self._projection(space.law, basis, problem.seed)
+            return projection, space.to_physical(projection.points)
+        known = np.empty((0, space.law.dimension)) if problem.known is None else problem.known
+        coordinates = space.from_physical(known) if len(known) else known
+        lost = np.count_nonzero(~np.isfinite(coordinates).all(axis=1))
+        edge = f"{lost} imported runs lie on the edge of the inputs' law, where normal coordinates are infinite"
+        require(not lost, f'{edge}; use "gpce", "gpdd" or "auto"', "name")
+        plan = RegressionPlan(
+            space.law,
+            basis,
+            fit=self.fit,
+            runs=self.runs,
+            design=self.design or "sobol",
+            seed=problem.seed,
+            variant=self.variant or "damped",
+            known=coordinates,
+            can_run=problem.can_run,
+        )
+        # The way back from coordinates loses digits, and the store would not know the points again.
+        fresh = plan.points[len(known) :]
+        return plan, np.vstack([known, space.to_physical(fresh) if len(fresh) else fresh])
+
+    def _projection(self, law: JointLaw, basis: ProductBasis, seed: int) -> Plan:
         design = self.design or "sobol"
-        if self.fit == "least-squares" or self.fit == "d-morph" or self.fit == "lars":
-            variant = self.variant or "damped"
-            return RegressionPlan(law, basis, fit=self.fit, runs=self.runs, design=design, seed=seed, variant=variant)
         if self.fit == "sampling":
             runs = max(1024, 32 * len(basis)) if self.runs is None else self.runs
             SamplingPlan.check(runs, len(basis))

@@ -57,6 +57,8 @@ class _Generalized(Method):
             seed=problem.seed,
             whitening=consistent,
             variant=variant,
+            known=problem.known,
+            can_run=problem.can_run,
         )
         responses = yield plan.points
         expansion, details, warnings = plan.fit(responses.values)

@@ -28,8 +28,8 @@ class Pce(Classical):
     def ask(self, problem: Problem) -> Dialogue:
         space = Space(problem.law, self.polynomials)
         basis = ProductBasis.of(space.law, self._indices(space.law.dimension))
-        plan = self.plan(space.law, basis, problem.seed)
-        responses = yield space.to_physical(plan.points)
+        plan, points = self.plan(problem, space, basis)
+        responses = yield points
         expansion, details, warnings = plan.fit(responses.values)
         details = {"order": self.order, "terms": len(basis), "fit": self.fit, **details}
         return Finding(responses.values, expansion, details=details, warnings=warnings, space=space)

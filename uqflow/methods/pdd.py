@@ -45,11 +45,11 @@ class Pdd(Classical):
         keys = self
         if self.form == "hybrid" and self.fit in ("tensor", "sparse-grid", "dimension-reduction"):
             keys = replace(self, test_runs=self.test_runs or _WEIGHING_RUNS)
-        plan = keys.plan(law, basis, problem.seed)
+        plan, points = keys.plan(problem, space, basis)
         if self.form == "hybrid" and self.fit == "least-squares":
             mend = f"leaves none to weigh the hybrid form on; raise it well above the {len(basis)} terms"
             require(len(plan.points) > len(basis), mend, "runs")
-        responses = yield space.to_physical(plan.points)
+        responses = yield points
 
         x, values = plan.points[responses.succeeded], responses.values[responses.succeeded]
         surrogate: Surrogate

@@ -3,8 +3,9 @@
 from typing import Literal
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..designs.sampling import Design, draw
 from ..errors import CampaignError, require
 from ..expansions.basis import ProductBasis
@@ -29,7 +30,10 @@ def uses_whitening(fit: Regression, variant: Variant) -> bool:
 
 
 class RegressionPlan(Plan):
-    """`whitening` gives the basis to fit in, as rows on the product basis, where the inputs are dependent."""
+    """`whitening` gives the basis to fit in, as rows on the product basis, where the inputs are dependent.
+
+    The `known` points come first, all of them, and the design makes up the rest of `runs`.
+    """
 
     def __init__(
         self,
@@ -42,15 +46,26 @@ class RegressionPlan(Plan):
         seed: int,
         whitening: Floats | None = None,
         variant: Variant = "damped",
+        known: Floats | None = None,
+        can_run: bool = True,
     ) -> None:
         if not uses_whitening(fit, variant):
             whitening = None
         self._law, self._basis, self._whitening = law, basis, whitening
         self._estimator, self._variant = fit, variant
         terms, advised = len(basis), 2 * len(basis) + 10
+        known = np.empty((0, law.dimension)) if known is None else known
+        if not can_run:
+            count = f"this study has no [model] and {len(known)} imported runs"
+            require((runs or 0) <= len(known), f"is {runs}, but {count}; leave it out to use them all", "runs")
+            least = terms if fit == "least-squares" else _FEWEST_RUNS
+            mend = 'import more, lower the order, or set fit = "d-morph"' if least > _FEWEST_RUNS else "import more"
+            require(len(known) >= least, f"{count}, and this fit needs {least}; {mend}")
+            runs = len(known)
         if runs is None:
             runs = advised if fit == "least-squares" else min(advised, max(50, terms // 2))
         check_runs(runs)
+        runs = max(runs, len(known))
         if fit == "least-squares":
             mend = f'raise runs to at least {terms} ({advised} is advised), lower the order, or set fit = "d-morph"'
             require(runs >= terms, f"{runs} runs are too few for a basis of {terms} terms; {mend}", "runs")
@@ -62,11 +77,10 @@ class RegressionPlan(Plan):
             f'or use fit = "lars" with at most {_MOST_ENTRIES // terms:,} runs',
             "runs",
         )
-        # A table can give one row twice, and a twin left in would hide the error of a run left out.
-        x = law.from_normal(draw(design, runs, law.dimension, seed))
-        self.points = x = x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
+        self.points = x = np.vstack([known, _fresh(law, design, runs, seed, known)])
         self._matrix = basis(x) if whitening is None else basis(x) @ whitening.T
-        problem = f"{len(x)} distinct points do not fix {terms} terms; raise runs, or lower the order"
+        self._more = more = "raise method.runs" if can_run else "import more runs"
+        problem = f"{len(x)} distinct points do not fix {terms} terms; {more}, or lower the order"
         require(self._suffices(self._matrix), problem, "runs")
 
     def fit(self, values: Floats) -> Fitted:
@@ -75,8 +89,8 @@ class RegressionPlan(Plan):
         matrix, values = self._matrix if kept.all() else self._matrix[kept], values[kept]
         if not kept.all() and not self._suffices(matrix):
             raise CampaignError(
-                f"the {kept.sum()} runs that succeeded are too few for {len(self._basis)} terms; raise "
-                "method.runs, or lower the order. The finished runs will be reused"
+                f"the {kept.sum()} runs that succeeded are too few for {len(self._basis)} terms; "
+                f"{self._more}, or lower the order. The finished runs will be reused"
             )
         if self._estimator == "lars":
             terms, fit = least_angle(matrix, values)
@@ -99,3 +113,21 @@ class RegressionPlan(Plan):
             terms = np.flatnonzero(rows.any(axis=0))
             fit = fit.transformed(rows[:, terms])
         return Expansion(self._law, ProductBasis(self._basis.polynomials, self._basis.indices[terms]), fit)
+
+
+def _fresh(law: JointLaw, design: Design, runs: int, seed: int, known: Floats) -> Floats:
+    """The design's points that bring the known ones up to `runs`. A twin would hide the error of a run left out."""
+    missing = runs - len(known)
+    if not missing:
+        return known[:0]
+    x = law.from_normal(draw(design, missing, law.dimension, seed))
+    if len(known) and _twins(x, known).any():  # runs of this very design were imported
+        x = law.from_normal(draw(design, runs, law.dimension, seed))
+        x = x[~_twins(x, known)][:missing]
+    return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]  # a table can give one row twice
+
+
+def _twins(x: Floats, known: Floats) -> Mask:
+    """Which points are known ones, but for the digits that a file has dropped."""
+    scale = np.ptp(np.vstack([x, known]), axis=0).clip(1e-300)
+    return np.isfinite(KDTree(known / scale).query(x / scale, p=np.inf, distance_upper_bound=1e-8)[0])

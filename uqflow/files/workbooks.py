@@ -1,0 +1,81 @@
+"""Excel's xlsx files."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from typing import Any
+
+from ..errors import StudyError, require
+
+MAX_UNPACKED = 512 * 2**20
+MAX_CELLS = 10_000_000
+_ROWS, _COLUMNS = 1_048_576, 16_384  # Excel's own limits
+
+
+def is_workbook(content: bytes) -> bool:
+    """By the content, since a name says little."""
+    old = content.startswith(b"\xd0\xcf\x11\xe0")
+    require(not old, "is an old .xls workbook, or has a password; save it as plain .xlsx or as CSV")
+    return content.startswith(b"PK\x03\x04")
+
+
+def read_sheets(content: bytes) -> dict[str, list[tuple[int, list[str]]]]:
+    """Each visible sheet's rows with their numbers, as text. A formula gives the value that was saved with it."""
+    import openpyxl
+
+    try:
+        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).filelist)
+        require(size <= MAX_UNPACKED, f"unpacks to more than the {MAX_UNPACKED >> 20} MiB allowed; split it")
+        with (
+            warnings.catch_warnings(action="ignore"),  # of styles and extensions that openpyxl passes over
+            closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book,
+        ):
+            return {sheet.title: _rows(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"}
+    except StudyError:
+        raise
+    except Exception as error:  # openpyxl lets those of zip, XML and its own checks through
+        raise StudyError(f"is damaged, or is not an xlsx workbook ({error}); save it as .xlsx or as CSV") from None
+
+
+def _rows(sheet: Any) -> list[tuple[int, list[str]]]:
+    sheet.reset_dimensions()  # some programs state a wrong size, and rows beyond it would be lost
+    rows, cells = [], 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells += len(values) or 1
+        require(cells <= MAX_CELLS, f"has more than the {MAX_CELLS:,} cells allowed in a sheet; split it")
+        if values:
+            rows.append((number, [_text(value) for value in values]))
+    return rows
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):  # with an exponent, 1.234 cannot be taken for a number in the thousands
+        return repr(value) if "e" in repr(value) else f"{value!r}e0"
+    return "" if value is None else str(value)
+
+
+def write_sheet(header: Sequence[str], rows: Sequence[Sequence[object]]) -> bytes:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    require(len(rows) < _ROWS and len(header) <= _COLUMNS, "the table is too large for a sheet; write a .csv file")
+    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet("uqflow")
+    sheet.freeze_panes = "A2"
+
+    def cells(values: Iterable[object]) -> Iterable[object]:
+        for value in values:
+            if not isinstance(value, str | float):
+                yield value
+                continue
+            # Left to itself, openpyxl rounds to 16 digits, and takes text that begins with = for a formula.
+            cell = WriteOnlyCell(sheet, str(value))
+            cell.data_type = "s" if isinstance(value, str) else "n"
+            yield cell
+
+    for row in (header, *rows):
+        sheet.append(list(cells(row)))
+    book.save(buffer)
+    return buffer.getvalue()
