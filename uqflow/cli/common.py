@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import signal
 import sys
 from collections.abc import Iterator
@@ -12,14 +11,12 @@ from typing import NoReturn, TextIO
 import click
 
 from ..errors import CampaignError, StudyError
-from ..report.text import printable
+from ..report.text import printable, without_passwords
 
 study_argument = click.argument("study")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 store_option = click.option("--store", metavar="URL", help="The SQLite file or PostgreSQL URL that holds the runs.")
 profile_option = click.option("--profile", metavar="FILE", help="A site profile, whose keys override [execution].")
-
-_PASSWORD = re.compile(r"(://[^\s:/@]*:)\S*(?=@)|(password=)[^\s&\"']*")
 
 
 def to_json(value: object) -> str:
@@ -30,7 +27,7 @@ def to_json(value: object) -> str:
 def exit_statuses() -> Iterator[None]:
     def leave(status: int, message: str) -> NoReturn:
         # A message may quote the line of a study file that names the store.
-        click.echo(printable(_PASSWORD.sub(r"\1\2***", message)), err=True)
+        click.echo(printable(without_passwords(message)), err=True)
         sys.exit(status)
 
     # Set for SIGINT too, which a shell turns off for a command that it starts in the background.

@@ -1,0 +1,58 @@
+"""A vector output along its axis."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from ..arrays import Floats
+from ..outcome import Outcome
+from .canvas import BLUE, PALE, SERIES, WIDE, Figure, canvas, chosen, entry, is_vector, label, legend, logarithmic
+
+_BANDS = [("0.05", "0.95", PALE, "5% to 95%"), ("0.25", "0.75", "#7fabd4", "25% to 75%")]
+
+
+def bands(outcome: Outcome, output: str | None = None) -> Figure:
+    """Percentile bands, and beside them the pointwise shares of the inputs that matter most."""
+    outputs = outcome.to_dict()["outputs"]
+    name = chosen(output, [key for key, figures in outputs.items() if is_vector(figures)], "vector output")
+    figures = outputs[name]
+    along = np.array(figures["axis"], float)
+    pointwise = figures["pointwise"]
+    key = next((key for key in ("sobol_total", "shapley") if pointwise.get(key)), None)
+    figure, row = canvas(WIDE, 2.8, 2 if key else 1)
+    for axes in row:
+        axes.set_xlabel("component" if np.array_equal(along, np.arange(len(along))) else "axis")
+        if _is_geometric(along):
+            logarithmic(axes, "x")
+        axes.margins(x=0)
+    for lower, upper, colour, title in _BANDS:
+        low, high = (_floats(figures["quantiles"][q]) for q in (lower, upper))
+        if np.isfinite(low).any():
+            row[0].fill_between(along, low, high, color=colour, linewidth=0, label=title, rasterized=len(along) > 2000)
+    row[0].plot(along, _floats(figures["mean"]), color=BLUE, linewidth=1.2, label="mean")
+    row[0].set_ylabel(label(name, 28))
+    legend(row[0])
+    if key:
+        _shares(row[1], along, pointwise[key], figures.get(key) or {})
+        row[1].set_ylabel("share of the variance" + (", with interactions" if key == "sobol_total" else ""))
+    return figure
+
+
+def _shares(axes: Axes, along: Floats, pointwise: dict[str, Any], overall: dict[str, float]) -> None:
+    names = sorted(pointwise, key=lambda name: -overall.get(name, 0))
+    for name, (colour, style) in zip(names, SERIES, strict=False):
+        axes.plot(along, _floats(pointwise[name]), color=colour, linestyle=style, linewidth=1.2, label=entry(name))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylim(0, 1.03)
+    legend(axes, 4 if max(map(len, names[: len(SERIES)])) < 9 else 2)
+
+
+def _is_geometric(along: Floats) -> bool:
+    return bool(0 < 30 * along[0] < along[-1] and along[len(along) // 2] < along[-1] / 4 and along.min() > 0)
+
+
+def _floats(figures: list[float | None] | None) -> Floats:
+    """What is unknown leaves a gap."""
+    return np.array(figures, float)
