@@ -10,6 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 from .arrays import Floats, Mask
+from .data.known import with_imports
 from .errors import CampaignError, StudyError, within
 from .execution.bench import Bench
 from .execution.campaign import Campaign
@@ -52,6 +53,7 @@ class Peek:
 
 def replay(study: Study, location: str | os.PathLike[str] | None, conclude: Conclude | None) -> Peek:
     """Without `conclude`, the runs are only counted."""
+    study = with_imports(study, location)
     with within("model"):
         fingerprint = Fingerprint.of(study._adapter_name, study._adapter)
     method, adaptive = study._method, hasattr(study._method, "max_runs")

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from .analysis.caveats import caveats
 from .analysis.of_finding import summarise
 from .arrays import Floats
+from .data.known import coverage_caveats, with_imports
 from .errors import CampaignError, within
 from .execution import failures
 from .execution.bench import Bench
@@ -50,6 +51,7 @@ def run(
     with within(file=study._file), threadpool_limits(1, "blas"):
         execution = study._execution.with_options(workers=workers, scheduler=scheduler, profile=read_profile(profile))
         try:
+            study = with_imports(study, store, execution)
             with ProgressBar() if progress else nullcontext(Observer()) as observer:
                 finding, outputs, campaign = _gather(study, execution, store, observer, retry)
         except OSError as error:
@@ -128,6 +130,7 @@ def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign
     )
     warnings = [
         *study._warnings,
+        *coverage_caveats(study, campaign.runs),
         *law.caveats(),
         *study._inputs.caveats(),
         *finding.warnings,

@@ -2,7 +2,7 @@
 
 import click
 
-from . import inspecting, reporting, running, starting
+from . import data, inspecting, reporting, running, starting
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -14,4 +14,6 @@ def main() -> None:
 for command in (running.run, running.retry, inspecting.status, inspecting.runs, inspecting.clean):
     main.add_command(command)
 for command in (starting.init, starting.check, starting.schema, reporting.report):
+    main.add_command(command)
+for command in (data.import_, data.export, data.predict, data.save):
     main.add_command(command)

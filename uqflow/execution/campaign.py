@@ -17,7 +17,7 @@ from ..inputs.field import Field
 from ..inputs.joint import JointLaw
 from ..methods.protocol import Responses
 from ..store.database import News, Store
-from ..store.run import Run
+from ..store.run import IMPORTED, Run
 from .adapter import Inputs
 from .agenda import Agenda
 from .bench import Bench, Task
@@ -113,6 +113,7 @@ class Campaign:
         def work() -> None:
             while len(self._agenda) and not done.is_set():
                 self._step()
+            self._ledger.commit()
 
         with ThreadPoolExecutor(1, "uqflow-campaign") as thread:
             working = thread.submit(work)
@@ -141,7 +142,7 @@ class Campaign:
         runs = [self._choose(history) for history in histories]
         known = {run.id for history in histories for run in history}
         reread = [run for run in runs if run and run.id not in known]
-        self._ledger.commit(reread)
+        self._ledger.record(reread)
         self._index.add(reread)
 
         # Failures that stopped the last call get another try: a licence server may be back, say.
@@ -161,7 +162,9 @@ class Campaign:
         bench = self._bench
         if asked := next((self._runs[run.id] for run in history if run.id in self._runs), None):
             return asked
-        current = [run for run in history if run.reader == bench.reader]
+        wanted = {*(bench.adapter.output_names() or ())}  # an imported run cannot be read again for a new output
+        history = [run for run in history if run.reader != IMPORTED or not run.outputs or wanted <= run.outputs.keys()]
+        current = [run for run in history if run.reader in (bench.reader, IMPORTED)]
         if success := next((run for run in current if run.succeeded), None):
             return success
         read = {bench.workspace.kept_folder(run) for run in current}
@@ -171,9 +174,8 @@ class Campaign:
         timeout = getattr(bench.adapter, "timeout", None)
         limit = timeout.total_seconds() if timeout else np.inf
         since_success = takewhile(lambda run: not run.succeeded, reversed(history))
-        failures = [
-            run for run in since_success if run.reader in ("", bench.reader) and (run.timeout or np.inf) >= limit
-        ]
+        readers = ("", bench.reader, IMPORTED)
+        failures = [run for run in since_success if run.reader in readers and (run.timeout or np.inf) >= limit]
         return failures[0] if failures else None
 
     def _await(self, opening: list[str]) -> None:
@@ -181,7 +183,7 @@ class Campaign:
         while True:
             self._stop_if_failing(opening)
             if not self._agenda.asked:
-                return
+                return self._ledger.commit()
             finished = self.tally.finished
             self._step()
             if self.tally.finished > finished or (self._dispatcher and self._dispatcher.busy):
@@ -192,7 +194,7 @@ class Campaign:
                 quiet_since = np.inf
 
     def _step(self) -> None:
-        """Fill the free slots, wait a moment, and commit what has ended."""
+        """Commit what ended last time and fill the free slots, then wait a moment for more to end."""
         if self._agenda.held and time.monotonic() - self._polled > _POLL:
             self._ledger.clear_up()
             self._hear(self._ledger.exchange())
@@ -205,7 +207,7 @@ class Campaign:
             self._dispatcher = Dispatcher(self._bench, pool, self._agenda, self._earlier)
         self._fill(self._dispatcher)
         tasks, runs, stop = self._dispatcher.collect()
-        self._ledger.commit(runs, tasks)
+        self._ledger.record(runs, tasks)
         self._index.add(runs)
         unasked = {run.id for run in runs if not self._agenda.close(run.id)}
         self._unasked |= unasked
@@ -217,10 +219,9 @@ class Campaign:
 
     def _fill(self, dispatcher: Dispatcher) -> None:
         """Start the tasks whose claims came first, and plan the others again."""
-        refused: list[Task] = []
         promising = not self.tally.failed or self.tally.failed < self.tally.finished
-        while (tasks := dispatcher.plan(speculate=promising)) or refused:
-            self._hear(self._ledger.exchange(claim=tasks, release=refused))
+        while tasks := dispatcher.plan(speculate=promising):
+            self._hear(self._ledger.exchange(claim=tasks))
             refused = []
             for task in tasks:
                 if all(map(self._agenda.is_free, task.jobs)):
@@ -228,6 +229,8 @@ class Campaign:
                 else:
                     refused.append(task)
             self._agenda.put_back(job for task in refused for job in task.jobs)
+            self._ledger.record([], refused)
+        self._ledger.commit()
 
     def _hear(self, news: News) -> None:
         """Use the runs that other drivers have made, however late, and keep off those that they are making."""
@@ -235,7 +238,7 @@ class Campaign:
         for theirs, jobs in zip(news.runs, self._agenda.matching([run.inputs for run in news.runs]), strict=True):
             if jobs and (run := self._choose([theirs])):
                 if run.id != theirs.id:
-                    self._ledger.commit([run])
+                    self._ledger.record([run])
                     self._index.add([run])
                 for job in jobs:
                     if self._agenda.close(job.id):

@@ -5,7 +5,6 @@ The study itself is not built, so this is quick, runs none of the model's code, 
 
 import os
 import shutil
-import tomllib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
@@ -13,8 +12,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ..errors import CampaignError, StudyError, require, within
-from ..files.text import decode_text
+from ..errors import CampaignError, require, within
+from ..files.toml import read_toml
 from ..store.connection import is_absent
 from ..store.database import Store, Totals
 from ..store.driver import Driver
@@ -22,8 +21,6 @@ from ..store.run import Run
 from .locks import is_held
 from .receipts import read_receipts
 from .workspace import Workspace
-
-_MAX_BYTES = 16 * 2**20
 
 
 class Records:
@@ -121,13 +118,7 @@ def open_records(study: str, store: str | None, profile: str | None) -> Iterator
 
 def _store_key(file: str) -> str | None:
     with within(file=file):
-        try:
-            require(Path(file).stat().st_size <= _MAX_BYTES, "is too large for a TOML file; is it one?")
-            value: Any = tomllib.loads(decode_text(Path(file).read_bytes()))
-        except OSError as error:
-            raise StudyError(f"cannot be read: {error.strerror}; give the path of a TOML file") from None
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise StudyError(f"is not valid TOML: {error}; mend it") from None
+        value: Any = read_toml(Path(file), "TOML file")
         for name in ("execution", "store"):
             table = value if isinstance(value, dict) else {}
             value = next((item for key, item in table.items() if key.strip().casefold() == name), None)

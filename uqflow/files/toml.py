@@ -28,8 +28,8 @@ _LOOKALIKES = str.maketrans(
 _LONG_KEY = re.compile(rf"(?:\.[\w \t-]++){{{MAX_DEPTH}}}")
 
 
-def read_toml(path: Path, kind: str = "study file", warn: Callable[[str], None] | None = None) -> dict[str, Any]:
-    """Where the encoding of a name or value has to be guessed, `warn` is told. Without it, the file is refused."""
+def read_toml(path: Path, kind: str = "study file", warn: Callable[[str], None] = lambda text: None) -> dict[str, Any]:
+    """Where the encoding of a name or value has to be guessed, `warn` is told."""
     content = read_limited(path, MAX_BYTES, kind)
     parts = _QUOTED.split(decode_text(content))
     parts[::2] = [part.translate(_LOOKALIKES) for part in parts[::2]]
@@ -41,10 +41,7 @@ def read_toml(path: Path, kind: str = "study file", warn: Callable[[str], None] 
         raise StudyError(_explain(str(error), text)) from None
     if number := _first_guess(content):
         line = text.split("\n")[number - 1].strip()[:120]
-        problem = f"is not UTF-8, and as Windows-1252 its line {number} reads {line!r}"
-        require(warn, f"{problem}; save it as UTF-8")
-        assert warn
-        warn(f"The {kind} {problem}. If that is wrong, save the file as UTF-8.")
+        warn(f"The {kind} is not UTF-8, and its line {number} was read as Windows-1252: {line!r}. Save it as UTF-8.")
     return tables
 
 

@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..designs.polynomials import Polynomials
 from ..errors import StudyError
 from ..expansions.basis import ProductBasis
+from ..expansions.compression import Restored
 from ..expansions.expansion import Expansion
 from ..expansions.factorized import Factorized
 from ..expansions.hybrid import Hybrid
@@ -45,6 +46,8 @@ def _encode(fit: object) -> Step:
     match fit:
         case Expansion():
             return _step("expansion", **_terms(fit.basis, fit.fit.coefficients))
+        case Restored():
+            return _step("linear", of=_encode(fit.scores), matrix=fit.matrix, offset=fit.offset)
         case Factorized():
             terms = _terms(fit.expansion.basis, fit.expansion.fit.coefficients)
             return _step("factorized", **terms, level=fit.level, members=fit.members, powers=fit.powers)

@@ -29,23 +29,28 @@ class SavedSurrogate:
     outputs: tuple[str, ...]
     errors: dict[str, float | None]
     """Each output's estimated root-mean-square error over its standard deviation, if the method gave one."""
+    axes: dict[str, Floats]
+    """The axis of each vector output."""
 
     def __init__(self, document: dict[str, Any], evaluate: steps.Map) -> None:
         self.inputs = tuple(document["inputs"])
         self.outputs = tuple(output["name"] for output in document["outputs"])
         self.errors = {output["name"]: output["error"] for output in document["outputs"]}
+        self.axes = {output["name"]: output["axis"] for output in document["outputs"] if output["axis"] is not None}
         self._constants = dict(map(tuple, document["constants"]))
         self._order = document["order"]
         self._map, self._reach = evaluate, Reach(**document["reach"])
 
     def predict(self, x: ArrayLike) -> dict[str, Floats]:
-        """The outputs, each `(n,)`, at physical points `(n, d)` in the order of `inputs`."""
+        """The outputs, each `(n,)` or `(n, components)`, at physical points `(n, d)` in the order of `inputs`."""
         points = np.asarray(x, dtype=float)
         if points.ndim != 2 or points.shape[1] != len(self.inputs):
             columns = ", ".join(self.inputs)
             raise ValueError(f"x has the shape {points.shape}; it needs a row per point and the columns {columns}")
-        values = self._map(points[:, self._order]) if len(points) else np.empty((0, len(self.outputs)))
-        return dict(zip(self.outputs, values.T, strict=True))
+        widths = [len(self.axes[name]) if name in self.axes else 1 for name in self.outputs]
+        values = self._map(points[:, self._order]) if len(points) else np.empty((0, sum(widths)))
+        blocks = zip(self.outputs, np.hsplit(values, np.cumsum(widths)[:-1]), strict=True)
+        return {name: block if name in self.axes else block[:, 0] for name, block in blocks}
 
     def _beyond(self, x: Floats) -> dict[str, Mask]:
         """Each way in which points need extrapolation, with those points."""
@@ -61,7 +66,7 @@ def save(outcome: "Outcome", path: str | os.PathLike[str]) -> None:
 
     document, finding, x = _describe(outcome), outcome.finding, _points(outcome)
     values = _live(outcome)(x := x[:: math.ceil(len(x) / _CHECKS)])
-    check = {"points": x, "values": values, "tolerance": 1e-4 * np.ptp(values, axis=0)}
+    check = {"points": x, "values": values, "tolerance": 1e-4 * np.ptp(values, axis=0) + 1e-14 * abs(values).max()}
     document |= {"surrogate": encode(finding.surrogate, finding.space), "check": check}
     _open(document)
     write_whole(Path(path), archive.pack(document))
@@ -111,7 +116,10 @@ def _describe(outcome: "Outcome") -> dict[str, Any]:
         "method": outcome.method,
         "inputs": list(outcome.columns),
         "constants": [[name, value] for name, value in given if name not in names and not isinstance(value, list)],
-        "outputs": [{"name": name, "error": output["error"]} for name, output in outputs.items()],
+        "outputs": [
+            {"name": name, "error": output["error"], "axis": np.array(output["axis"]) if "axis" in output else None}
+            for name, output in outputs.items()
+        ],
         "order": [outcome.columns.index(name) for name in outcome.names],
         "reach": Reach.of(_points(outcome), outcome.problem.law)._asdict(),
     }

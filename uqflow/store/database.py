@@ -73,6 +73,9 @@ class Store:
         """A model's runs, oldest first."""
         return self._runs(runs.c.model == model)
 
+    def read_by(self, model: str, reader: str) -> list[Run]:
+        return self._runs(runs.c.model == model, runs.c.reader == reader)
+
     def latest(self, model: str, *, failed: bool = False, limit: int | None = None) -> list[Run]:
         """The last record of each of a model's points, oldest first. A limit keeps the newest."""
         return self._runs(_is_latest(model), *([runs.c.outputs.is_(None)] if failed else []), limit=limit)
@@ -132,14 +135,21 @@ class Store:
         self._write(work)
 
     def exchange(
-        self, driver: Driver, mark: int, claim: Mapping[str, Sequence[Inputs]], release: Collection[str]
+        self,
+        driver: Driver,
+        mark: int,
+        claim: Mapping[str, Sequence[Inputs]],
+        release: Collection[str],
+        add: Sequence[Run] = (),
     ) -> News:
-        """Claim and release the points of tasks. The claims in the news came first, and so prevail."""
+        """Add runs, and claim and release the points of tasks. The claims in the news came first, and so prevail."""
+        added = [_to_row(run) | {"driver": driver.id} for run in add]
         rows = [{"task": task, "driver": driver.id, "inputs": json.dumps(points)} for task, points in claim.items()]
         later = runs.c.model == driver.model, runs.c.number > mark
         others = sa.select(drivers.c.id).where(drivers.c.model == driver.model, drivers.c.id != driver.id)
 
         def work(connection: sa.Connection) -> tuple[Sequence[Any], Sequence[str], int | None]:
+            _insert_new(connection, runs, added)
             _release(connection, release)
             if rows:
                 self._hear(connection, driver)

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 
 Inputs = Mapping[str, float | int | str | bool | list[float]]
 
+IMPORTED = "imported"
+"""The `reader` of a run that came from a table."""
+
 
 def new_id() -> str:
     return os.urandom(16).hex()

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..errors import require, within
 from ..execution.settings import Execution
+from ..files.toml import read_toml
 from .binding import bind
-from .study import read_toml
 
 
 def read_profile(path: str | os.PathLike[str] | None) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def read_profile(path: str | os.PathLike[str] | None) -> dict[str, Any]:
         return {}
     folder = Path(path).parent
     with within(file=str(path)):
-        tables = read_toml(Path(path), "site profile")
+        tables = read_toml(Path(path), "site profile", warn=lambda doubt: require(False, doubt))
         stray = [key for key in tables if key.strip().casefold() != "execution"]
         require(not stray, "has no place here; a site profile holds one table, headed [execution]", "".join(stray[:1]))
         table = bind(_tables, tables, folder)

@@ -1,7 +1,6 @@
 """A study: the inputs, the model, the method and the questions."""
 
 import os
-import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -12,13 +11,12 @@ from ..analysis.summary import LimitState
 from ..errors import StudyError, require, within
 from ..execution.adapter import Adapter, BaseAdapter, FolderAdapter
 from ..execution.settings import Execution
-from ..files.text import decode_text
+from ..files.toml import read_toml as read_toml
 from ..methods import METHODS, method_named
 from ..methods.protocol import Problem
 from .binding import as_table, bind, choose, convert
 from .inputs import read_inputs
-
-_MAX_BYTES = 16 * 2**20
+from .no_solver import NoSolver
 
 
 class Study:
@@ -68,7 +66,12 @@ class Study:
         """The study in a TOML file."""
         folder = Path(path).parent
         with within(file=str(path)):
-            study = cls(**bind(_tables, read_toml(Path(path)), folder), folder=folder)
+            doubts: list[str] = []
+            tables = bind(_tables, read_toml(Path(path), warn=doubts.append), folder)
+            if tables["model"] is None:
+                tables["model"] = NoSolver(study=Path(path).name)
+            study = cls(**tables, folder=folder)
+        study._warnings += doubts
         study._file = str(path)
         return study
 
@@ -80,7 +83,7 @@ class Study:
 
 def _tables(
     inputs: dict[str, Any],
-    model: dict[str, Any],
+    model: dict[str, Any] | None = None,
     method: dict[str, Any] | None = None,
     correlations: Any = (),
     limit_states: dict[str, Any] | None = None,
@@ -89,35 +92,6 @@ def _tables(
 ) -> dict[str, Any]:
     """The keys at the top of a study file."""
     return locals()
-
-
-def read_toml(path: Path, kind: str = "study file") -> dict[str, Any]:
-    try:
-        require(path.stat().st_size <= _MAX_BYTES, f"is above the 16 MiB allowed for a {kind}; is it one?")
-        text = decode_text(path.read_bytes())
-    except OSError as error:
-        raise StudyError(f"cannot be read: {error.strerror}; give the path of a {kind}") from None
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise StudyError(_explain(str(error), text)) from None
-
-
-def _explain(problem: str, text: str) -> str:
-    """A TOML error, with its line and the likeliest mend."""
-    number = problem.rpartition("at line ")[2].partition(",")[0]
-    if not number.isdecimal():
-        return f"is not valid TOML: {problem}; look for an unclosed quote or bracket"
-    line = text.split("\n")[int(number) - 1].strip()
-    if "overwrite" in problem or "twice" in problem or "uplicate" in problem:
-        mend = "keep one of the two"
-    elif "\\" in line:
-        mend = "put text with backslashes in 'single quotes'"
-    elif not line.isascii():
-        mend = "use plain quotes, spaces and minus signs, and put a name with accents in quotes"
-    else:
-        mend = "text needs quotes, numbers read like 0.5 or 2e11, and a { } table stays on one line"
-    return f"is not valid TOML: {problem}; {mend}\n  {line[:200]}"
 
 
 def _read_limit_states(tables: object, folder: Path) -> dict[str, LimitState | System]:
@@ -135,6 +109,8 @@ def _read_limit_states(tables: object, folder: Path) -> dict[str, LimitState | S
 
 def _read_model(model: Any, folder: Path) -> tuple[str, BaseAdapter]:
     installed = {entry.name: entry for entry in entry_points(group="uqflow.adapters")}
+    if isinstance(model, NoSolver):
+        return "none", model
     if isinstance(model, BaseAdapter):
         path = f"{type(model).__module__}:{type(model).__qualname__}"
         return next((name for name, entry in installed.items() if entry.value == path), path), model

@@ -1,0 +1,62 @@
+"""A study's inputs from a table, and remarks on its lines."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..errors import StudyError
+from ..files.tables import Table, _fold, _has_number
+from ..files.text import parse_number
+
+
+def read_points(table: Table, names: Sequence[str], positions: Mapping[str, int]) -> Floats:
+    for name in names:
+        if name not in positions:
+            if all(_has_number([title]) for title in table.header[: len(names)]):
+                raise StudyError(f"has no row of column names; add one, or give them, as --columns {','.join(names)},y")
+            others = [title for i, title in enumerate(table.header) if title and i not in positions.values()]
+            hint = StudyError.unknown("column", name, others).message.partition("; ")[2]
+            close = f" (is it {hint.removeprefix('did you mean ')})" if hint.startswith("did") else ""
+            header = listing(table.header, 12)
+            raise StudyError(f"has no column for the input {name!r}{close}; name one so. Its columns are {header}")
+    return np.array([table._numbers(positions[name]) for name in names]).T
+
+
+def other_constants(table: Table, constants: Mapping[str, object], positions: Mapping[str, int]) -> dict[str, Mask]:
+    """Each constant that some rows give another value, with those rows. An empty cell gives none."""
+    found = {}
+    for name, value in constants.items():
+        if name not in positions:
+            continue
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            numbers = np.array(table._numbers(positions[name], gaps=True))
+            differs = np.abs(numbers - value) > 1e-9 * abs(value) * isinstance(value, float)
+        else:
+            differs = np.array([bool(cell) and not _says(cell, value) for _, cell in table._cells(positions[name])])
+        if differs.any():
+            found[f"{name} is not the study's {value!r}"] = differs
+    return found
+
+
+def _says(cell: str, value: object) -> bool:
+    if isinstance(value, bool):
+        return _fold(cell) in (("true", "wahr", "vrai", "1") if value else ("false", "falsch", "faux", "0"))
+    try:  # a spreadsheet turns the text "07" into a number
+        return _fold(cell) == _fold(str(value)) or parse_number(cell) == parse_number(str(value))
+    except ValueError:
+        return False
+
+
+def lines_of(table: Table, rows: Mask | Sequence[int]) -> str:
+    numbers = np.sort(np.array([line for line, _ in table.rows])[rows]).tolist()
+    return f"line{'s' * (len(numbers) > 1)} {listing(numbers)}"
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(str(item)[:60] for item in items[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
