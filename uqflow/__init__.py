@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .files.text import decode_text, parse_number
     from .result import Result
     from .runner import run
+    from .saving import SavedSurrogate, load_surrogate
     from .study import Study
 
 __all__ = [
@@ -28,11 +29,13 @@ __all__ = [
     "Outputs",
     "Result",
     "RunFailed",
+    "SavedSurrogate",
     "Series",
     "Study",
     "StudyError",
     "Table",
     "decode_text",
+    "load_surrogate",
     "parse_number",
     "run",
     "run_program",
@@ -49,6 +52,7 @@ _MODULES = {
     "files.text": ("decode_text", "parse_number"),
     "result": ("Result",),
     "runner": ("run",),
+    "saving": ("SavedSurrogate", "load_surrogate"),
     "study": ("Study",),
 }
 

@@ -2,14 +2,15 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .analysis.summary import QUANTILES, Summary
+from .analysis.indices import Index
+from .analysis.summary import QUANTILES, Summary, VectorSummary
 from .arrays import Floats, chunks
 from .execution.progress import Tally
 from .methods.protocol import Finding, Problem
@@ -27,6 +28,7 @@ class Outcome:
     """The random inputs in the study's order. The surrogate's are in the order of `names`."""
     names: Sequence[str]
     outputs: Sequence[str]
+    """The scalars, which are the first columns. `finding.vectors` has the rest."""
     finding: Finding
     summary: Summary
     tally: Tally
@@ -48,7 +50,10 @@ class Outcome:
                 "cached": tally.cached,
                 "failed": tally.failed,
             },
-            "outputs": {name: self._output(column) for column, name in enumerate(self.outputs)},
+            "outputs": {
+                **{name: self._output(column) for column, name in enumerate(self.outputs)},
+                **{name: self._vector(vector) for name, vector in self.summary.vectors.items()},
+            },
             "covariance": {name: dict(zip(self.outputs, map(_number, row), strict=True)) for name, row in covariance},
             "limit_states": {
                 name: {
@@ -63,7 +68,7 @@ class Outcome:
         }
 
     def predict(self, x: ArrayLike) -> dict[str, Floats]:
-        """The surrogate's outputs, each `(n,)`, at physical points `(n, d)` in the order of `[inputs]`."""
+        """The surrogate's outputs, `(n,)` or `(n, k)`, at physical points `(n, d)` in the order of `[inputs]`."""
         if self.finding.surrogate is None:
             raise ValueError(f"the method {self.method!r} has no surrogate to predict with")
         points = np.asarray(x, dtype=float)
@@ -72,23 +77,29 @@ class Outcome:
             raise ValueError(f"x has the shape {points.shape}; it needs a row per point and the columns {columns}")
         points, space = points[:, [self.columns.index(name) for name in self.names]], self.finding.space
         values = self.finding.surrogate.predict(space.from_physical(points) if space else points)
-        return dict(zip(self.outputs, values.T, strict=True))
+        return self.by_output(values)
 
     def sample(self, n: int, seed: int = 0) -> dict[str, Floats]:
-        """Independent draws from the outputs' joint law, through the surrogate: each `(n,)`, row for row."""
+        """Independent draws from the outputs' joint law, through the surrogate: `(n,)` or `(n, k)`, by rows."""
         law = self.summary.law
         if self.finding.surrogate is None or law is None:
             raise ValueError(f"the method {self.method!r} has no surrogate to sample; use one that has, such as gpdd")
         if operator.index(n) < 1:
             raise ValueError(f"n must be at least 1, not {n}")
-        generator, values = np.random.default_rng(seed % 2**64), np.empty((len(self.outputs), n))
-        for rows in chunks(n, 2**14):
+        generator, values = np.random.default_rng(seed % 2**64), np.empty((self.finding.values.shape[1], n))
+        for rows in chunks(n, min(2**14, 1 + 2**22 // len(values))):
             z = generator.standard_normal((rows.stop - rows.start, law.dimension))
             values[:, rows] = self.finding.surrogate.predict(law.from_normal(z)).T
-        return dict(zip(self.outputs, values, strict=True))
+        return self.by_output(values.T)
+
+    def by_output(self, values: Floats) -> dict[str, Floats]:
+        """Columns `(n, m)`, such as those of `finding.values`, under their outputs' names."""
+        vectors = {name: values[:, vector.columns] for name, vector in self.finding.vectors.items()}
+        return dict(zip(self.outputs, values.T, strict=False)) | vectors
 
     def _output(self, column: int) -> dict[str, Any]:
         summary, moments, left_out = self.summary, self.summary.moments, self.summary.sensitivity.left_out
+        indices = summary.sensitivity.indices
         return {
             "mean": _number(moments.mean[column]),
             "std": _number(moments.std[column]),
@@ -98,16 +109,40 @@ class Outcome:
             "intervals": {
                 "mean": _interval(summary.mean_interval[:, column]),
                 "std": _interval(summary.std_interval[:, column]),
-                **{key: self._by_input(key, "interval", column) for key in _INDICES},
+                **{key: self._by_input(indices, key, "interval", column) for key in _INDICES},
             },
             "quantiles": {f"{q:g}": _number(v) for q, v in zip(QUANTILES, summary.quantiles[:, column], strict=True)},
-            **{key: self._by_input(key, "value", column) for key in _INDICES},
+            **{key: self._by_input(indices, key, "value", column) for key in _INDICES},
             "anova_left_out": None if left_out is None else _number(left_out[column]),
         }
 
-    def _by_input(self, key: str, part: str, column: int) -> dict[str, Any] | None:
+    def _vector(self, vector: VectorSummary) -> dict[str, Any]:
+        components, indices = vector.components, vector.indices
+        pointwise = {
+            key: {name: _numbers(shares[self.names.index(name)]) for name in self.columns}
+            for key, shares in vector.pointwise.items()
+        }
+        return {
+            "axis": vector.axis.tolist(),
+            **{key: _numbers(getattr(components, key)) for key in ("mean", "std", "skewness", "kurtosis")},
+            "error": None if vector.error is None else _number(vector.error),
+            "intervals": {
+                "mean": list(map(_interval, components.mean_interval.T)),
+                "std": list(map(_interval, components.std_interval.T)),
+                **{key: self._by_input(indices, key, "interval", 0) for key in _INDICES},
+            },
+            "quantiles": {f"{q:g}": _numbers(band) for q, band in zip(QUANTILES, components.quantiles, strict=True)},
+            **{key: self._by_input(indices, key, "value", 0) for key in _INDICES},
+            "anova_left_out": None,
+            "pointwise": {
+                "error": None if vector.pointwise_error is None else _numbers(vector.pointwise_error),
+                **{key: pointwise.get(key) for key in _INDICES[:3]},
+            },
+        }
+
+    def _by_input(self, indices: Mapping[str, Index], key: str, part: str, column: int) -> dict[str, Any] | None:
         """The `value` or the `interval` of an index."""
-        index = self.summary.sensitivity.indices.get(key)
+        index = indices.get(key)
         if index is None or not np.isfinite(figures := getattr(index, part)[..., column]).all():
             return None
         by_name = dict(zip(self.names, figures.T.tolist(), strict=True))
@@ -116,6 +151,10 @@ class Outcome:
 
 def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def _numbers(values: Floats) -> list[float | None]:
+    return list(map(_number, values.tolist()))
 
 
 def _interval(ends: ArrayLike) -> list[float] | None:

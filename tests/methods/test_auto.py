@@ -9,7 +9,7 @@ from uqflow.learning.axes import Axes
 from uqflow.learning.evidence import Evidence, Settings
 from uqflow.learning.kernels import Additive, Product, Radial
 from uqflow.learning.warps import Warp
-from uqflow.methods.auto import Auto
+from uqflow.methods.auto import AdaptiveGpdd, Auto
 from uqflow.methods.protocol import Problem, Responses
 
 LOGNORMAL = {"distribution": "lognormal", "mean": 1, "cov": 0.3}
@@ -190,3 +190,27 @@ def test_pure_noise_keeps_its_variance_in_the_interval(tmp_path):
 def test_bad_keys(tmp_path, key, value):
     with pytest.raises(StudyError, match=f"method.{key}"):
         solve(tmp_path, inputs=SQUARE, model=lambda a, b: a, method={key: value})
+
+
+def bowl(a, b):
+    return 1 + a * b + b**2
+
+
+def imported(count, **keys):
+    return Problem(law_of(SQUARE), known=np.random.default_rng(0).random((count, 2)), **keys)
+
+
+def test_imported_runs_shrink_the_design_and_count_towards_the_budget():
+    problem = imported(9)
+    asked, finding = converse(AdaptiveGpdd(max_runs=14, tolerance=0), problem, bowl)
+    assert np.array_equal(asked[:9], problem.known)
+    assert [step["runs"] for step in finding.details["history"]] == [12, 14]
+    assert true_error(finding, problem.law, bowl) < 1e-8
+
+
+@pytest.mark.parametrize(("count", "status"), [(8, "budget"), (24, "converged")])
+def test_without_a_solver_all_the_imported_runs_are_fitted_once(count, status):
+    problem = imported(count, can_run=False)
+    asked, finding = converse(AdaptiveGpdd(max_runs=10), problem, bowl)
+    assert np.array_equal(asked, problem.known)
+    assert finding.status == status

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from support import NORMAL, UNIFORM, covers, law_of, solve, solve_workflow
+from uqflow.analysis.sobol import _by_sampling
+from uqflow.analysis.subject import Subject
+from uqflow.analysis.summary import Moments
 from uqflow.designs.sampling import draw
 from uqflow.errors import StudyError
-from uqflow.expansions.form import Form
 from uqflow.methods.pce import Pce
 from uqflow.methods.pdd import Pdd
 from uqflow.methods.protocol import Problem, Responses
@@ -140,8 +142,9 @@ def test_a_bivariate_factorized_form_reproduces_a_product_of_pairs():
 @pytest.mark.parametrize("form", ["factorized", "logarithmic", "hybrid"])
 def test_sampled_sobol_indices_and_moments_agree_with_the_closed_forms(form):
     surrogate = (found := find(Pdd(form=form, interaction=1, runs=200), quadratics, dimension=3)).surrogate
-    assert np.array(Form.variance_shares(surrogate)) == pytest.approx(np.array(surrogate.variance_shares()), abs=3e-3)
     values, exact = surrogate.predict(fresh(found)), surrogate.integrals()
+    sampled = _by_sampling(Subject(surrogate, found.space.law, Moments.of(values), 0)).value
+    assert sampled[:2] == pytest.approx(np.array(surrogate.variance_shares()), abs=3e-3)
     assert (values.mean(), values.var()) == pytest.approx((exact.mean[0], exact.covariance[0, 0]), rel=3e-3)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ..arrays import Floats
-from .limit_states import LimitStates, every, margins
+from .limit_states import LimitStates, margins
 from .summary import QUANTILES, Moments, Probability, Summary
 
 
@@ -34,7 +34,7 @@ def summarise_sample(values: Floats, outputs: Sequence[str], limit_states: Limit
     quantiles = np.where(resolved[:, None], np.quantile(values, levels, axis=0), np.nan)
 
     probabilities = {}
-    for name, margin in margins(every(limit_states), outputs, values).items():
+    for name, margin in margins(limit_states, outputs, values).items():
         hits = int(np.sum(margin < 0))
         probabilities[name] = Probability.counted(count + failed, hits, hits, hits + failed)._replace(
             value=hits / count

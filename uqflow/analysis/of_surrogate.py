@@ -9,7 +9,7 @@ from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
 from ..inputs.space import Space
 from .integration import Resample, integrate
-from .limit_states import LimitStates, every
+from .limit_states import LimitStates
 from .reliability import failure_probabilities
 from .sensitivity import sensitivity
 from .subject import Subject
@@ -37,25 +37,33 @@ def summarise_surrogate(
     # To first order, an error e(x) moves the mean by E[e] and the deviation by E[e (y - mean) / std].
     x, values = resample.x[: 2**13], resample.values[: 2**13]
     standard = (values - mean) / np.where(std > 0, std, 1)
-    sides = np.array([[-1], [1]])
-    round_off = 1e-14 * (np.abs(mean) + std) * (std > 0)
     mean_leak, std_leak = (surrogate.standard_error(x, along / len(x)) for along in (np.ones_like(values), standard))
-    mean_error, std_error = np.hypot(mean_error, mean_leak) + round_off, np.hypot(std_error, std_leak) + round_off
-    # To second order, what the basis misses adds variance, and what the fit invents adds a false one.
-    std_interval = np.sqrt(((std + sides * Z95 * std_error).clip(0) ** 2 + sides * rms**2).clip(0))
 
     # An overfitted surrogate inflates its own deviation, which must not make its error look small.
-    spread = np.minimum(std, np.nanstd(observed, axis=0))
+    error = relative(rms, np.minimum(std, np.nanstd(observed, axis=0)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        error = np.where(rms == 0, 0, rms / spread)
         leak = np.where(rms == 0, 0, np.hypot(mean_leak, std_leak) / np.sqrt(2) / std)
     return Summary(
         moments,
-        mean + sides * Z95 * mean_error,
-        std_interval,
+        *moment_intervals(mean, std, np.hypot(mean_error, mean_leak), np.hypot(std_error, std_leak), rms),
         np.quantile(resample.values, QUANTILES, axis=0),
-        failure_probabilities(surrogate, law, resample, outputs, every(limit_states), seed),
+        failure_probabilities(surrogate, law, resample, outputs, limit_states, seed),
         error,
         sensitivity(Subject(surrogate, law, own, seed), space, error, leak),
         law,
     )
+
+
+def moment_intervals(
+    mean: Floats, std: Floats, mean_error: Floats, std_error: Floats, rms: Floats
+) -> tuple[Floats, Floats]:
+    sides = np.array([[-1], [1]])
+    round_off = 1e-14 * (np.abs(mean) + std) * (std > 0)
+    # To second order, what the basis misses adds variance, and what the fit invents adds a false one.
+    variances = (std + sides * Z95 * (std_error + round_off)).clip(0) ** 2 + sides * rms**2
+    return mean + sides * Z95 * (mean_error + round_off), np.sqrt(variances.clip(0))
+
+
+def relative(rms: Floats | np.floating, spread: Floats | np.floating) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(rms == 0, 0, rms / spread)

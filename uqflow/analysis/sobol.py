@@ -20,19 +20,18 @@ def variance_shares(subject: Subject) -> Estimate:
     """By the most accurate way that is cheap."""
     surrogate = subject.surrogate
     if isinstance(surrogate, Expansion):
-        parts = _by_input(surrogate.basis.indices[1:] > 0, surrogate.fit.coefficients[1:] ** 2)
+        parts = by_input(surrogate.basis.indices[1:] > 0, surrogate.fit.coefficients[1:] ** 2)
         return Estimate(_shares(parts), np.zeros_like(parts))
     found = _by_quadrature(subject)
     if found is None or np.any(found.error > _SETTLED) or np.isnan(found.error[..., subject.moments.std > 0]).any():
         sampled = _by_sampling(subject)
         found = found.or_better(sampled) if found else sampled
-    # Without exact moments, a surrogate's own shares are sampled too, and of unknown error.
-    if surrogate.integrals() and (exact := surrogate.variance_shares()):
+    if exact := surrogate.variance_shares():
         found.value[:2], found.error[:2] = exact, 0
     return found
 
 
-def _by_input(involved: Mask, variances: Floats) -> Floats:
+def by_input(involved: Mask, variances: Floats) -> Floats:
     """Share out the variances `(k, m)` of orthogonal parts, each in the inputs of a row of `involved`."""
     counts = involved.sum(axis=1, keepdims=True)
     return np.array([weights.T @ variances for weights in (involved & (counts == 1), involved, involved / counts)])
@@ -69,7 +68,7 @@ def _on_grid(subject: Subject, points: int) -> Floats:
         return variances(mean, axis + 1) + variances(part - mean, axis + 1)
 
     involved = np.array(list(itertools.product([False, True], repeat=len(weights))))
-    return _shares(_by_input(involved[1:], np.array(variances(values, 0))[1:]))
+    return _shares(by_input(involved[1:], np.array(variances(values, 0))[1:]))
 
 
 def _by_sampling(subject: Subject) -> Estimate:
@@ -95,7 +94,7 @@ def _by_sampling(subject: Subject) -> Estimate:
             terms = basis(x[rows])
             overlap += terms.T @ (subject(x[rows]) - terms @ coefficients) / len(x)
         variances = coefficients * (coefficients + 2 * overlap)
-        return np.array([plain, rest + _by_input(basis.indices[1:] > 0, variances[1:])])
+        return np.array([plain, rest + by_input(basis.indices[1:] > 0, variances[1:])])
 
     ways = np.stack([replicate(stream) for stream in range(REPLICATES)], axis=1)
     plain, helped = (Estimate.of(_shares(parts.mean(axis=0)), _shares(parts)) for parts in ways)

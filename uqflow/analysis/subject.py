@@ -7,8 +7,6 @@ import numpy as np
 from ..arrays import Floats
 from ..designs.quadrature import Rule
 from ..designs.sampling import sobol_stream
-from ..expansions.expansion import Expansion
-from ..expansions.form import Form
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
 from .summary import Moments
@@ -35,9 +33,7 @@ class Subject:
     @property
     def cost(self) -> float:
         """Rough microseconds to form a point, predict there and use the values."""
-        inner = self.surrogate.expansion if isinstance(self.surrogate, Form) else self.surrogate
-        terms = len(inner.basis) if isinstance(inner, Expansion) else 0
-        return max(self.surrogate.cost, 0.003 * terms) + 0.02 * self.law.dimension + 0.03 * self.outputs
+        return self.surrogate.cost + 0.02 * self.law.dimension + 0.03 * self.outputs
 
     def normal(self, size: int, stream: int, copies: int = 1) -> list[Floats]:
         """Independent standard normal samples `(size, d)`, from one Sobol set."""

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..errors import require
 from ..inputs.joint import JointLaw
-from .indices import Sensitivity
+from .indices import Index, Sensitivity
 from .weighted import Way
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
@@ -77,9 +77,33 @@ class Moments(NamedTuple):
         return np.sqrt(np.diag(self.covariance).clip(0))
 
 
+class Components(NamedTuple):
+    """A vector output's figures, with its components along the last axis."""
+
+    mean: Floats
+    std: Floats
+    skewness: Floats
+    kurtosis: Floats
+    mean_interval: Floats
+    std_interval: Floats
+    quantiles: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class VectorSummary:
+    axis: Floats
+    components: Components
+    error: float | None = None
+    indices: Mapping[str, Index] = field(default_factory=dict)
+    """The components' indices weighted by their variances, as those of one output."""
+    pointwise_error: Floats | None = None
+    pointwise: Mapping[str, Floats] = field(default_factory=dict)
+    """Each index `(d, components)`."""
+
+
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """For `m` outputs and `d` inputs. Intervals are at 95%."""
+    """For `m` scalar outputs and `d` inputs. Intervals are at 95%."""
 
     moments: Moments
     mean_interval: Floats
@@ -93,3 +117,10 @@ class Summary:
     sensitivity: Sensitivity = field(default_factory=Sensitivity)
     law: JointLaw | None = None
     """Of the coordinates that the surrogate takes."""
+    vectors: Mapping[str, VectorSummary] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls) -> "Summary":
+        """Of no scalars."""
+        none, ends = np.empty(0), np.empty((2, 0))
+        return cls(Moments(none, np.empty((0, 0)), none, none), ends, ends, np.empty((len(QUANTILES), 0)), {})

@@ -1,6 +1,6 @@
 """A fitted polynomial expansion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,17 @@ class Expansion(Surrogate):
     @property
     def rms_error(self) -> Floats:
         return self.fit.rms_error
+
+    @property
+    def residuals(self) -> Floats | None:
+        return self.fit.held_out
+
+    @property
+    def cost(self) -> float:
+        return max(super().cost, 0.003 * len(self.basis))
+
+    def first(self, count: int) -> "Expansion":
+        return replace(self, fit=self.fit.mapped(np.eye(self.fit.coefficients.shape[1], count)))
 
     def local_error(self, x: Floats) -> Floats:
         """The jackknife's error of the fit, and the truncation's, both of which grow away from the runs."""

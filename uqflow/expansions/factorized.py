@@ -78,7 +78,7 @@ class Factorized(Form):
 
     def variance_shares(self) -> tuple[Floats, Floats] | None:
         if (exact := self.integrals()) is None:
-            return super().variance_shares()
+            return None
         with np.errstate(invalid="ignore"):
             first, total = np.minimum(np.array(self.variances()) / np.diag(exact.covariance), 1)
         return first, total

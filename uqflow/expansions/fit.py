@@ -1,6 +1,7 @@
 """An expansion's coefficients, and what is known of their error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -23,6 +24,13 @@ class Fit:
         """The same fit in another basis, where this one's terms are the rows of `matrix`."""
         influence = None if self.influence is None else matrix.T @ self.influence
         return Fit(matrix.T @ self.coefficients, self.held_out, influence)
+
+    def mapped(self, matrix: Floats) -> Self:
+        """The fit of the outputs times `matrix`. Where influences differ by output, it may only pick the first."""
+        held_out, influence = None if self.held_out is None else self.held_out @ matrix, self.influence
+        if influence is not None and influence.ndim == 3:
+            influence = influence[: matrix.shape[1]]
+        return replace(self, coefficients=self.coefficients @ matrix, held_out=held_out, influence=influence)
 
     @property
     def rms_error(self) -> Floats:

@@ -58,7 +58,7 @@ class Hybrid(Form):
 
     def variance_shares(self) -> tuple[Floats, Floats] | None:
         if (exact := self.integrals()) is None:
-            return super().variance_shares()
+            return None
         first, total = self.factorized.variances()
         additive = (self.expansion.basis.indices > 0).T @ self.expansion.fit.coefficients**2
         with np.errstate(invalid="ignore"):

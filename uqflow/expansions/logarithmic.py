@@ -87,7 +87,7 @@ class Logarithmic(Form):
 
     def variance_shares(self) -> tuple[Floats, Floats] | None:
         if self._interactions is not None:
-            return super().variance_shares()
+            return None
         spreads = np.diagonal(self._moments(1)[2], axis1=1, axis2=2)
         whole = product_covariance(spreads)
         with np.errstate(invalid="ignore"):

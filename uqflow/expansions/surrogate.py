@@ -1,7 +1,10 @@
 """What statistics need of a fitted model."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from ..arrays import Floats
 
@@ -36,6 +39,11 @@ class Surrogate(ABC):
         """How much `(weights * predict(x)).sum(axis=0)` would vary with another choice of runs."""
 
     @property
+    def residuals(self) -> Floats | None:
+        """The errors `(runs, m)` at held-out runs, which show how the outputs' errors go together."""
+        return None
+
+    @property
     def cost(self) -> float:
         """Rough microseconds a point, which sets sample sizes. It must follow from the fit, never from a clock."""
         return 0.5
@@ -52,3 +60,31 @@ class Surrogate(ABC):
     def variance_shares(self) -> tuple[Floats, Floats] | None:
         """For independent inputs, the first-order and total Sobol indices, each `(d, m)`."""
         return None
+
+    def first(self, count: int) -> "Surrogate":
+        """Of the first outputs alone."""
+        return _First(self, count)
+
+
+@dataclass(frozen=True, eq=False)
+class _First(Surrogate):
+    whole: Surrogate
+    count: int
+
+    def predict(self, x: Floats) -> Floats:
+        return self.whole.predict(x)[:, : self.count]
+
+    @property
+    def rms_error(self) -> Floats:
+        return self.whole.rms_error[: self.count]
+
+    def local_error(self, x: Floats) -> Floats:
+        return self.whole.local_error(x)[:, : self.count]
+
+    def standard_error(self, x: Floats, weights: Floats) -> Floats:
+        padded = np.pad(weights, [(0, 0), (0, len(self.whole.rms_error) - self.count)])
+        return self.whole.standard_error(x, padded)[: self.count]
+
+    @property
+    def cost(self) -> float:
+        return self.whole.cost

@@ -51,6 +51,17 @@ class Contest:
             members.append(Factorized(self.axes, self.x, self.y, best.settings.powers))
         return Blend.of(members, guides, probe)
 
+    def quick_blend(self, family: Family, probe: Floats) -> Blend:
+        """One dense and one sparse fit, of the output as it is: for one of many that each matter little."""
+        warp = self._warps[0]
+        guide = self._fit(self._search("quick", Settings.first(self._kernel, np.ones(self._dimension), warp), 40))
+        guide = guide if self._dimension <= _FEW_INPUTS else self._with_pairs(guide)
+        if family != "any":
+            return Blend.of(self._physical_forms(family), [guide], probe)
+        sparse, emphasis = Sparse(self.axes, self.x, self.y, np.ones(self._dimension), warp), evenness([guide])
+        promising = np.linalg.norm(sparse.flattering * emphasis) < 0.1 * np.linalg.norm(guide.held_out * emphasis)
+        return Blend.of([guide, sparse] if promising else [guide], [guide], probe)
+
     def _physical_forms(self, family: Family) -> list[Member]:
         """Polynomials in the inputs as they are."""
         warps, ones = self._warps, np.ones(self._dimension)
@@ -64,8 +75,7 @@ class Contest:
     def _global_fits(self) -> list[Dense]:
         """Dense polynomial fits, the likeliest first. Each transform of the output gets a short trial."""
         few = self._dimension <= _FEW_INPUTS
-        kernel = Product(16 if self._dimension <= 3 else 10) if few else Additive(4, np.empty((0, 2), np.intp))
-        starts = [Settings.first(kernel, self._first_powers(warp), warp) for warp in self._warps]
+        starts = [Settings.first(self._kernel, self._first_powers(warp), warp) for warp in self._warps]
         trials = sorted((self._search("trial", start, 25) for start in starts), key=lambda settings: settings.cost)
         finalists = [trial for trial in trials[: 1 + few] if trial.cost < trials[0].cost + 1]
         finals = sorted((self._search("final", trial, 70) for trial in finalists), key=lambda settings: settings.cost)
@@ -122,6 +132,12 @@ class Contest:
     def _first_powers(self, warp: Warp) -> Floats:
         """The inputs as they are with the output as it is, and logarithms with a logarithm."""
         return np.where(self.axes.signed & ~self.axes.reaches_zero & (warp.form != "additive"), 0.0, 1.0)
+
+    @property
+    def _kernel(self) -> Product | Additive:
+        if self._dimension > _FEW_INPUTS:
+            return Additive(4, np.empty((0, 2), np.intp))
+        return Product(16 if self._dimension <= 3 else 10)
 
     @property
     def _warps(self) -> list[Warp]:

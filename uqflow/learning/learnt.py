@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,13 @@ class Learnt(Surrogate):
     @property
     def rms_error(self) -> Floats:
         return np.array([0.0 if isinstance(blend, float) else blend.rms_error for blend in self.outputs])
+
+    @property
+    def residuals(self) -> Floats:
+        return np.column_stack([np.zeros(self.runs) if isinstance(b, float) else b.held_out for b in self.outputs])
+
+    def first(self, count: int) -> "Learnt":
+        return replace(self, outputs=self.outputs[:count])
 
     @property
     def cost(self) -> float:

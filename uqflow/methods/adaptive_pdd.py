@@ -30,6 +30,8 @@ class AdaptivePdd(Method):
     regression on a Sobol sample takes over, unless `fit` names one of the two.
     """
 
+    takes_vectors = True
+
     interaction: int | None = None
     ranking: Literal["full", "reduced"] = "reduced"
     tolerance: float = 1e-6

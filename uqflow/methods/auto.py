@@ -1,19 +1,19 @@
 """The adaptive methods that learn their own form: fit, estimate the error, choose the next runs."""
 
 import hashlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from ..analysis.limit_states import every
 from ..arrays import Floats
 from ..designs.sampling import draw
 from ..errors import require
 from ..learning.contest import Family
 from .journal import key_of
-from .protocol import Dialogue, Finding, Method, Problem, Responses
-from .rounds import Round, Verdict, first_batches
+from .mode_rounds import ModeRound
+from .protocol import Dialogue, Finding, Method, Problem
+from .rounds import Round, Verdict, first_batches, known_points
 
 MAX_RUNS = 5000
 _RECIPE = 1  # raise it when the fits change, so that verdicts noted by earlier releases are not believed
@@ -21,6 +21,8 @@ _RECIPE = 1  # raise it when the fits change, so that verdicts noted by earlier 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
+    takes_vectors = True
+
     tolerance: float = 0.01
     max_runs: int | None = None
 
@@ -39,48 +41,57 @@ class Auto(Method):
 
     def ask(self, problem: Problem) -> Dialogue:
         """Neither `max_runs` nor `tolerance` changes a batch, so a larger budget only adds runs."""
-        law, journal = problem.law, problem.journal
+        law, journal, known = problem.law, problem.journal, known_points(problem)
+        require(len(known) <= MAX_RUNS, f'takes at most {MAX_RUNS:,} imported runs, not {len(known):,}; use "gpdd"')
+        require(problem.can_run or len(known) >= 5, "needs at least 5 imported runs, or a model to run")
         budget = self.max_runs or int(np.clip(20 * law.dimension, 200, 2000))
+        allowed = max(0, budget - len(known)) if problem.can_run else 0
         plan = self._plan_key(problem)
         batches = first_batches(problem)
         z, values = np.empty((0, law.dimension)), list[Floats]()
         history: list[Verdict] = []
-        previous = None
+        previous: Round | None = None
         while True:
-            batch = batches.pop(0)[: budget - len(z)]
+            batch = batches.pop(0)[: allowed - len(z)]
             for coming in batches:
-                problem.foresee(law.from_normal(coming)[: budget - len(z) - len(batch)])
-            responses = yield law.from_normal(batch)
+                problem.foresee(law.from_normal(coming)[: allowed - len(z) - len(batch)])
+            x = law.from_normal(batch) if len(batch) else batch
+            responses = yield x if history else np.vstack([known, x])
             z, values = np.vstack([z, batch]), [*values, responses.values]
-            current = Round(problem, self._family, z, Responses(responses.outputs, np.vstack(values)), previous)
+            kind = ModeRound if ModeRound.suits(responses) else Round
+            current = kind(problem, self._family, z, replace(responses, values=np.vstack(values)), previous)
 
-            note = key_of(plan, _RECIPE, responses.outputs, _digest(z), _digest(current.responses.values))
-            current.accept(Verdict(**(journal.get(note) or journal.keep(note, asdict(current.judge())))))
+            names = (*responses.outputs, *responses.vectors)
+            recipe = _RECIPE if kind is Round else [_RECIPE, "modes"]
+            note = key_of(plan, recipe, names, _digest(z), _digest(current.responses.values))
+            verdict = Verdict(**(journal.get(note) or journal.keep(note, asdict(current.judge()))))
+            current.accept(verdict if allowed else verdict.on_cross_validation(int(responses.succeeded.sum())))
             history.append(current.verdict)
             converged = current.verdict.meets(self.tolerance)
-            if converged or len(z) == budget:
+            if converged or len(z) == allowed:
                 break
             note = key_of(plan, len(history))
             pending = np.vstack([z[:0], *batches])
             batches.append(np.array(journal.get(note) or journal.keep(note, current.next_batch(pending).tolist())))
             previous, current.previous = current, None
 
-        surrogate, names = current.surrogate, responses.outputs
+        surrogate = current.surrogate
         details = {
             "tolerance": self.tolerance,
             "max_runs": budget,
-            "chosen": dict(zip(names, current.describe(), strict=True)),
-            "history": [verdict.describe(names, list(every(problem.limit_states))) for verdict in history],
+            "chosen": current.describe(),
+            "history": [verdict.describe(names, list(problem.limit_states)) for verdict in history],
         }
-        warnings = [] if converged or not self.tolerance else [current.verdict.shortfall(self.tolerance)]
+        warnings = [] if converged or not self.tolerance else [history[-1].shortfall(self.tolerance, problem.can_run)]
         return Finding(current.responses.values, surrogate, "converged" if converged else "budget", details, warnings)
 
     def _plan_key(self, problem: Problem) -> str:
         """What the choice of points belongs to. Not the outputs: adding one must not waste the runs made."""
         law = problem.law
         marks = [f"{value:.6e}" for value in law.from_normal(3 * draw("sobol", 4, law.dimension, seed=0)).flat]
-        states = [asdict(state) for state in every(problem.limit_states).values()]
-        return key_of(self._family, problem.seed, law.names, marks, sorted(map(key_of, states)))
+        states = [asdict(state) for state in problem.limit_states.values()]
+        known = [f"{value:.6e}" for value in known_points(problem).flat]
+        return key_of(self._family, problem.seed, law.names, marks + known, sorted(map(key_of, states)))
 
 
 @dataclass(frozen=True, kw_only=True)

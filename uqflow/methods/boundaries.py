@@ -40,8 +40,8 @@ def examine(
     tail = sample_tail(partial(event.at, doubt=1), law.dimension, 2**12, seed)
     x = law.from_normal(tail.z)
     parts, errors = event.parts(event.surrogate.predict(x)), event.errors(x).clip(1e-300)
-    least, likely, most = (tail.weights @ (event.margin(parts, k * Z95 * errors) < 0) for k in (-1, 0, 1))
-    width = 0.0 if most < _NEGLIGIBLE else float((most - least) / 2 / max(likely, _NEGLIGIBLE))
+    least, likely, most = (float(tail.weights @ (event.margin(parts, k * Z95 * errors) < 0)) for k in (-1, 0, 1))
+    width = 0.0 if most < _NEGLIGIBLE else (most - least) / 2 / max(likely, _NEGLIGIBLE)
 
     # A pool that follows the chance of being on the wrong side. Each point goes to the output that decides there.
     with np.errstate(over="ignore"):

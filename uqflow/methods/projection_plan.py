@@ -155,6 +155,9 @@ class _Averages(Fit):
 
     deviations: Floats
 
+    def mapped(self, matrix: Floats) -> "_Averages":
+        return replace(super().mapped(matrix), deviations=self.deviations @ matrix)
+
     def jackknife(self, functionals: Floats) -> Floats:
         return Fit(self.coefficients, self.deviations, self.influence).jackknife(functionals)
 

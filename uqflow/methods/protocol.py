@@ -6,13 +6,14 @@ A method must be deterministic given its problem and the values. Resuming a stud
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from ..analysis.summary import LimitState
+from ..analysis.limit_states import LimitStates
 from ..arrays import Floats, Mask
 from ..errors import require
+from ..expansions.compression import Vectors
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
 from ..inputs.space import Space
@@ -25,7 +26,7 @@ MAX_RUNS = 10_000_000
 class Problem:
     law: JointLaw
     seed: int = 0
-    limit_states: Mapping[str, LimitState] = field(default_factory=dict)
+    limit_states: LimitStates = field(default_factory=dict)
     journal: Journal = field(default_factory=Journal)
     foresee: Callable[[Floats], None] = lambda points: None
     """Call it before a yield with the points that will follow unless the method stops. Idle workers may start them."""
@@ -37,10 +38,12 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """The values `(n, outputs)` at the points asked for. A failed run's row is NaN."""
+    """The values `(n, columns)` at the points asked for. A failed run's row is NaN."""
 
     outputs: tuple[str, ...]
+    """The scalars, which are the first columns."""
     values: Floats
+    vectors: Vectors = field(default_factory=dict)
 
     @property
     def succeeded(self) -> Mask:
@@ -58,6 +61,7 @@ class Finding:
     warnings: Sequence[str] = ()
     space: Space | None = None
     """The coordinates that the surrogate takes, if not the physical inputs."""
+    vectors: Vectors = field(default_factory=dict)
 
 
 Dialogue = Generator[Floats, Responses, Finding]
@@ -65,6 +69,9 @@ Dialogue = Generator[Floats, Responses, Finding]
 
 class Method(ABC):
     """A frozen dataclass whose fields are the keys of `[method]`."""
+
+    takes_vectors: ClassVar[bool] = False
+    """Otherwise it asks for one batch, and is told the scores of the vectors' modes as if they were scalars."""
 
     @abstractmethod
     def ask(self, problem: Problem) -> Dialogue:

@@ -1,15 +1,16 @@
 """One round of `auto`: the surrogate of the runs so far, the verdict on it, and the next batch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..analysis.limit_states import every, simple
-from ..arrays import Floats, Mask
+from ..analysis.limit_states import simple
+from ..arrays import Floats, Ints, Mask
 from ..designs.sampling import draw
 from ..errors import CampaignError
+from ..expansions.surrogate import Surrogate
 from ..learning.acquisition import Aim, choose, likely_to_run, whole_law, widening, within_reach
 from ..learning.axes import Axes
 from ..learning.blend import Blend
@@ -40,10 +41,14 @@ class Verdict:
     searches: list[dict[str, list[float]]]
     """Where each output's searches ended, from which its fit is quickly rebuilt."""
 
+    def on_cross_validation(self, succeeded: int) -> "Verdict":
+        """For imported runs to which none may be added."""
+        return replace(self, tested=succeeded >= _LEAST_RUNS)
+
     def meets(self, tolerance: float) -> bool:
         return self.tested and tolerance > 0 and self._worst <= tolerance
 
-    def shortfall(self, tolerance: float) -> str:
+    def shortfall(self, tolerance: float, can_run: bool) -> str:
         if self._worst <= tolerance:
             state = "were too few to confirm the error"
         elif self.widths:
@@ -51,6 +56,8 @@ class Verdict:
             state = f"leave a probability uncertain by {width}, where {PROBABILITY_FACTOR * tolerance:.2g} was asked"
         else:
             state = f"leave an error of {max(self.errors):.2g}, above the tolerance of {tolerance:g}"
+        if not can_run:
+            return f"The {self.runs} imported runs {state}. Import more, or give the study a model to run."
         return f"The {self.runs} runs allowed {state}. Raise method.max_runs to go on; every run will be reused."
 
     def describe(self, outputs: Sequence[str], states: Sequence[str]) -> dict[str, object]:
@@ -71,11 +78,19 @@ def first_batches(problem: Problem) -> list[Floats]:
     Without limit states, every batch is chosen one round early. Its runs can then fill the workers that
     the slowest runs of the batch before leave idle, and the answer is the same however many there are.
     Refining a boundary gains more from the newest values than that would save.
+
+    Imported runs take the place of the design's first points, which they may well be.
     """
     dimension = problem.law.dimension
     size = min(max(12, 2 * dimension + 4), dimension + 24)
-    z = draw("sobol", size + _batch_size(problem, size), dimension, problem.seed)
-    return [z[:size]] if problem.limit_states else [z[:size], z[size:]]
+    known = len(known_points(problem))
+    end = max(size, known)
+    z = draw("sobol", end + _batch_size(problem, size), dimension, problem.seed)
+    return [z[known:end]] if problem.limit_states else [z[known:end], z[end:]]
+
+
+def known_points(problem: Problem) -> Floats:
+    return np.empty((0, problem.law.dimension)) if problem.known is None else problem.known
 
 
 def _batch_size(problem: Problem, runs: int) -> int:
@@ -86,15 +101,18 @@ def _batch_size(problem: Problem, runs: int) -> int:
 
 
 class Round:
-    """Nothing is fitted until it is needed, so that rounds noted in the journal replay at no cost."""
+    """Nothing is fitted until it is needed, so that rounds noted in the journal replay at no cost.
+
+    The `responses` are those at the imported points, then at the standard normal ones `z`.
+    """
 
     def __init__(
         self, problem: Problem, family: Family, z: Floats, responses: Responses, previous: "Round | None"
     ) -> None:
         self._problem, self._law, self._family = problem, problem.law, family
         self._z, self.responses, self.previous = z, responses, previous
-        self._seed = (problem.seed + 1) * 100_003 + len(z)
-        self._searches: list[dict[str, list[float]]] = [{} for _ in responses.outputs]
+        self._seed = (problem.seed + 1) * 100_003 + len(responses.values)
+        self._searches: list[dict[str, list[float]]] = [{} for _ in self._own]
         self._factors: list[float] = []
 
     def accept(self, verdict: Verdict) -> None:
@@ -106,27 +124,38 @@ class Round:
         runs, constant = len(self._data[0]), any(isinstance(fit, float) for fit in self._fits)
         enough = runs >= (_LEAST_FOR_A_CONSTANT if constant else _LEAST_RUNS) or self._exhausted
         # A little high, so that the error in the result, which has a better deviation, meets the tolerance too.
-        errors = (1.03 * self.surrogate.rms_error / self._spreads).tolist()
+        errors = self._errors(1.03).tolist()
         widths = [boundary.width for boundary in self._boundaries]
         return Verdict(
-            len(self._z), errors, widths, surprises, self._factors, bool(self.previous and enough), self._searches
+            len(self.responses.values),
+            errors,
+            widths,
+            surprises,
+            self._factors,
+            bool(self.previous and enough),
+            self._searches,
         )
 
+    @property
+    def surrogate(self) -> Surrogate:
+        return self._learnt
+
     @cached_property
-    def surrogate(self) -> Learnt:
+    def _learnt(self) -> Learnt:
         fits = [
             fit if isinstance(fit, float) else fit.widened(k) for fit, k in zip(self._fits, self._factors, strict=True)
         ]
         return Learnt(self._law, fits, len(self._data[0]))
 
-    def describe(self) -> list[list[dict[str, object]]]:
-        return [
-            [{"weight": 1.0, "fit": "constant"}] if isinstance(fit, float) else fit.describe() for fit in self._fits
-        ]
+    def describe(self) -> dict[str, list[dict[str, object]]]:
+        return {
+            name: [{"weight": 1.0, "fit": "constant"}] if isinstance(fit, float) else fit.describe()
+            for name, fit in zip(self._names, self._fits, strict=True)
+        }
 
     def next_batch(self, pending: Floats) -> Floats:
         """Mostly where the error is largest; the rest spread evenly, to meet what the fit does not suspect."""
-        done = len(self._z) + len(pending)
+        done = len(self._x) + len(pending)
         count, allowed = _batch_size(self._problem, done), self._allowed(pending)
         aimed = choose(self._law, self._aims(), count - count // 4, pending, allowed)
         spare = draw("sobol", done + 8 * count, self._law.dimension, self._problem.seed)[done:]
@@ -141,17 +170,17 @@ class Round:
         open_ones = sorted((b for b in self._boundaries if b.width > widest / 3), key=lambda b: -b.width)
         if aims := [aim for boundary in open_ones for aim in boundary.aims]:
             return aims[:6]
-        errors = np.array(self.verdict.errors)
+        errors = self._urgencies
         worst = [self._fits[j] for j in np.argsort(-errors, kind="stable")[:4] if errors[j] > errors.max() / 3]
-        size = 1024 if len(self._z) < 500 else 2048
+        size = 1024 if len(self._x) < 500 else 2048
         pools = (whole_law(self._law.dimension, self._seed + turn, size) for turn in range(len(worst)))
         return [Aim(fit.guide, *pool) for fit, pool in zip(worst, pools, strict=True) if isinstance(fit, Blend)]
 
     def _allowed(self, pending: Floats) -> Callable[[Floats], Mask]:
         """Points that are likely to run, and are new: a table of samples can give the same row again."""
-        x = self._law.from_normal(np.vstack([self._z, pending]))
+        x = self._points(np.vstack([self._z, pending]))
         runs, seen = (
-            likely_to_run(self._axes, x[: len(self._z)], self.responses.succeeded),
+            likely_to_run(self._axes, x[: len(self._x)], self.responses.succeeded),
             {row.tobytes() for row in x},
         )
         return lambda points: runs(points) & np.array([row.tobytes() not in seen for row in points])
@@ -160,33 +189,48 @@ class Round:
         """Held-out errors know that the fit's form was chosen with every run in view. The newest runs do not:
         how far they fell from the previous surrogate shows by how much such estimates flatter.
         """
-        count = len(self._fits)
-        rows = np.flatnonzero(self.responses.succeeded)
-        rows = rows[rows >= len(self.previous._z)] if self.previous else rows
+        count, rows = len(self._own), self._newest
         if not self.previous or not len(rows):
             return [1.0] * count, [1.5] * count
         earlier = self.previous.verdict
-        x, surprises, factors = self._law.from_normal(self._z[rows]), [], []
-        for j, (old, fit) in enumerate(zip(self.previous._fits, self._fits, strict=True)):
+        x, surprises, factors = self._points_of(rows), [], []
+        for j, (old, fit) in enumerate(zip(self.previous._own_fits, self._own_fits, strict=True)):
             surprise = factor = 1.0
             if isinstance(old, Blend) and isinstance(fit, Blend):
-                y = self.responses.values[rows, j]
+                y = self.responses.values[rows, self._own[j]]
                 expected = old.local_error(x) + 1e-15 * np.abs(y) + 1e-300
-                surprise = float(np.sum((old.predict(x) - y) ** 2 / expected) / expected.sum())
-                # The new fit has more runs, and its own held-out errors show what surprised the old one.
-                typical = (surprise**2 * min(earlier.surprises[j], 25)) ** (1 / 6)
-                factor = float(np.clip(typical**0.7 * min(1, old.rms_error / fit.rms_error), 1, 10))
+                gain = old.rms_error / fit.rms_error
+                surprise, factor = calibrate(old.predict(x) - y, expected, earlier.surprises[j], gain)
             surprises.append(surprise)
             factors.append(factor)
         return surprises, factors
 
+    @property
+    def _newest(self) -> Ints:
+        """The rows that succeeded, and that the previous round did not have."""
+        rows = np.flatnonzero(self.responses.succeeded)
+        return rows[rows >= len(self.previous._x)] if self.previous else rows
+
+    def _points(self, z: Floats) -> Floats:
+        x = self._law.from_normal(z) if len(z) else z
+        return x if self._problem.known is None else np.vstack([self._problem.known, x])
+
+    def _points_of(self, rows: Ints) -> Floats:
+        """Of runs that were not imported."""
+        return self._law.from_normal(self._z[rows - len(known_points(self._problem))])
+
+    @cached_property
+    def _x(self) -> Floats:
+        return self._points(self._z)
+
     @cached_property
     def _data(self) -> tuple[Floats, Floats]:
         """The distinct points that succeeded, and their values."""
-        x, kept = self._law.from_normal(self._z), self.responses.succeeded
+        x, kept = self._x, self.responses.succeeded
         rows = np.sort(np.unique(x[kept], axis=0, return_index=True)[1])
         if len(rows) < 4:
-            raise CampaignError(f"only {len(rows)} distinct runs succeeded, too few to fit; raise method.max_runs")
+            mend = "raise method.max_runs" if self._problem.can_run else "import more"
+            raise CampaignError(f"only {len(rows)} distinct runs succeeded, too few to fit; {mend}")
         return x[kept][rows], self.responses.values[kept][rows]
 
     @property
@@ -194,32 +238,52 @@ class Round:
         """Whether the law has few points, and they have been run over and over."""
         return 3 * len(self._data[0]) < int(np.sum(self.responses.succeeded))
 
-    @cached_property
+    @property
+    def _own(self) -> Sequence[int]:
+        """The columns that are fitted as they are."""
+        return range(len(self.responses.outputs))
+
+    @property
+    def _names(self) -> Sequence[str]:
+        """Of the fits."""
+        return self.responses.outputs
+
+    @property
     def _fits(self) -> list[Blend | float]:
-        (x, values), states = self._data, simple(self._problem.limit_states).values()
-        return [
-            Contest(self._axes, x, y, [s.above or s.below or 0.0 for s in states if s.output == name], searches).blend(
-                self._family, self._probe
-            )
-            if np.ptp(y) > 1e-14 * np.abs(y).max()
-            else float(np.median(y))
-            for name, y, searches in zip(self.responses.outputs, values.T, self._searches, strict=True)
-        ]
+        return self._own_fits
 
     @cached_property
-    def _spreads(self) -> Floats:
-        """As the result measures them: never above the runs' own, which overfitting cannot inflate."""
-        spreads = np.minimum(np.hypot(self._typical.std(axis=0), self.surrogate.rms_error), self._data[1].std(axis=0))
-        return np.where(spreads > 0, spreads, 1)
+    def _own_fits(self) -> list[Blend | float]:
+        (x, values), states = self._data, simple(self._problem.limit_states).values()
+        fits: list[Blend | float] = []
+        for column, searches in zip(self._own, self._searches, strict=False):
+            name, y = self.responses.outputs[column], values[:, column]
+            thresholds = [state.above or state.below or 0.0 for state in states if state.output == name]
+            if np.ptp(y) > 1e-14 * np.abs(y).max():
+                fits.append(Contest(self._axes, x, y, thresholds, searches).blend(self._family, self._probe))
+            else:
+                fits.append(float(np.median(y)))
+        return fits
+
+    def _errors(self, margin: float) -> Floats:
+        """Over deviations as the result measures them: never above the runs' own, which overfitting cannot inflate."""
+        rms = self._learnt.rms_error
+        spreads = np.minimum(np.hypot(self._typical.std(axis=0), rms), self._data[1].std(axis=0))
+        return margin * rms / np.where(spreads > 0, spreads, 1)
+
+    @property
+    def _urgencies(self) -> Floats:
+        """The error that each fit is to blame for."""
+        return np.array(self.verdict.errors)
 
     @cached_property
     def _typical(self) -> Floats:
-        return self.surrogate.predict(self._probe)
+        return self._learnt.predict(self._probe)
 
     @cached_property
     def _boundaries(self) -> list[Boundary]:
-        states, outputs = every(self._problem.limit_states), self.responses.outputs
-        return [examine(self.surrogate, outputs, states, name, self._typical, self._seed) for name in sorted(states)]
+        states, outputs = self._problem.limit_states, self._names
+        return [examine(self._learnt, outputs, states, name, self._typical, self._seed) for name in sorted(states)]
 
     @cached_property
     def _axes(self) -> Axes:
@@ -228,6 +292,14 @@ class Round:
     @cached_property
     def _probe(self) -> Floats:
         return self._law.from_normal(draw("sobol", _PROBE, self._law.dimension, self._problem.seed + 1))
+
+
+def calibrate(errors: Floats, expected: Floats, earlier: float, gain: float) -> tuple[float, float]:
+    """The surprise at a fit's errors on new runs, and the factor for the next fit, whose error is `gain` times less."""
+    surprise = float(np.sum(errors**2 / expected) / expected.sum())
+    # The new fit has more runs, and its own held-out errors show what surprised the old one.
+    typical = (surprise**2 * min(earlier, 25)) ** (1 / 6)
+    return surprise, float(np.clip(typical**0.7 * min(1, gain), 1, 10))
 
 
 def _ranks(count: int) -> Floats:

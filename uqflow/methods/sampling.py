@@ -8,6 +8,8 @@ from .protocol import Dialogue, Finding, Method, Problem, check_runs
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling(Method):
+    takes_vectors = True
+
     runs: int
     design: Design = "sobol"
 

@@ -7,11 +7,12 @@ kept out of the fit. While they show more error than the surpluses explain, the 
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from ..analysis.limit_states import simple
 from ..analysis.summary import LimitState
 from ..arrays import Floats
 from ..designs.grids import Levels, stepped
@@ -35,6 +36,8 @@ _CROSSED_OUTPUTS = 32  # beyond so many, variances stand for the covariance matr
 
 @dataclass(frozen=True, kw_only=True)
 class SparseGrid(Method):
+    takes_vectors = True
+
     refinement: Literal["uniform", "anisotropic", "generalized"] = "generalized"
     goal: Literal["covariance", "limit-states"] = "covariance"
     tolerance: float = 1e-12
@@ -62,7 +65,7 @@ class SparseGrid(Method):
         responses = yield space.to_physical(np.vstack([tests, grid.points]))
         values, checks = responses.values, Checks.of(tests, responses.values[:count])
         count_failed(values[:count], "random test runs")
-        states = [(state, responses.outputs.index(state.output)) for state in problem.limit_states.values()]
+        states = [(state, responses.outputs.index(state.output)) for state in simple(problem.limit_states).values()]
         status: Literal["complete", "converged", "budget"] = "budget"
         while True:
             failed = count_failed(values[count:], "points of the grid")
@@ -130,6 +133,9 @@ class _Estimated(Fit):
     """Few test runs tend to miss an error that sits in a corner, or where runs fail."""
 
     untested: Floats
+
+    def mapped(self, matrix: Floats) -> "_Estimated":
+        return replace(super().mapped(matrix), untested=np.sqrt(self.untested**2 @ matrix**2))
 
     @property
     def rms_error(self) -> Floats:

@@ -41,6 +41,8 @@ def format_result(result: Mapping[str, Any]) -> str:
 
 
 def _output(name: str, output: Mapping[str, Any]) -> list[str]:
+    if "axis" in output:
+        return _vector(name, output)
     if output["std"] == 0:
         return [f"{name} is {output['mean']!r} in every run"]
     intervals, quantiles = output["intervals"], output["quantiles"]
@@ -60,9 +62,27 @@ def _output(name: str, output: Mapping[str, Any]) -> list[str]:
             ", ".join(_figure(quantiles[q], digits - 1) for q in ("0.05", "0.5", "0.95")),
         ],
     ]
-    if output["error"] is not None:
-        notes.append(["  surrogate error", f"{100 * output['error']:.3g}% of the standard deviation"])
-    return [*_align(rows + notes), *_align(list(_sensitivities(output)))]
+    return [*_align(rows + notes + _error(output)), *_align(list(_sensitivities(output)))]
+
+
+def _vector(name: str, output: Mapping[str, Any]) -> list[str]:
+    axis, mean, std = output["axis"], output["mean"], output["std"]
+    means = [value for value in mean if value is not None]
+    widest = max(range(len(axis)), key=lambda k: std[k] or 0)
+    rows = [
+        [name, f"{len(axis)} components, from {axis[0]:g} to {axis[-1]:g}; --json has each"],
+        ["  mean", "between " + " and ".join(_figure(pick(means, default=None), 5) for pick in (min, max))],
+        ["  largest deviation", f"{_figure(std[widest], 4)} at {axis[widest]:g}, about {_figure(mean[widest], 5)}"],
+    ]
+    table = list(_sensitivities(output))
+    if table:
+        table[0][0] += ", overall"
+    return [*_align(rows + _error(output)), *_align(table)]
+
+
+def _error(output: Mapping[str, Any]) -> list[list[str]]:
+    error = output["error"]
+    return [] if error is None else [["  surrogate error", f"{100 * error:.3g}% of the standard deviation"]]
 
 
 def _sensitivities(output: Mapping[str, Any]) -> Iterator[list[str]]:

@@ -1,0 +1,43 @@
+"""The `[outputs]` table: the axes that vector outputs are reported on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import require, within
+from ..execution.outputs import MAX_COMPONENTS
+from .binding import as_table, bind
+
+
+@dataclass(frozen=True)
+class _Range:
+    start: float
+    stop: float
+    points: int
+    spacing: Literal["linear", "log"] = "linear"
+
+    def __post_init__(self) -> None:
+        require(2 <= self.points <= MAX_COMPONENTS, f"must lie between 2 and {MAX_COMPONENTS:,}", "points")
+        require(0 < abs(self.stop - self.start) < np.inf, "must differ from start, by a finite amount", "stop")
+        positive = min(self.start, self.stop) > 0
+        require(self.spacing == "linear" or positive, '"log" needs start and stop above zero', "spacing")
+
+
+def read_axes(tables: object, folder: Path) -> dict[str, Floats]:
+    axes = {}
+    for name, table in as_table(tables).items():
+        with within(name):
+            misplaced = {"file", "regex"}.intersection(as_table(table))
+            require(not misplaced, f"takes only an axis; how to read the output goes under [model.outputs.{name}]")
+            axes[name] = bind(_axis, table, folder)
+    return axes
+
+
+def _axis(axis: list[float] | _Range) -> Floats:
+    if isinstance(axis, _Range):
+        return (np.geomspace if axis.spacing == "log" else np.linspace)(axis.start, axis.stop, axis.points, dtype=float)
+    require(1 <= len(axis) <= MAX_COMPONENTS, f"must list between 1 and {MAX_COMPONENTS:,} points", "axis")
+    return np.array(axis)
