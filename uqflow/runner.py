@@ -126,7 +126,14 @@ def _tell_of_changes(store: Store, study: str, fingerprint: Fingerprint, observe
 def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign: Campaign) -> Result:
     problem, law = study._problem, study._problem.law
     summary = summarise(
-        finding.values, finding.surrogate, finding.space, law, outputs, problem.limit_states, problem.seed
+        finding.values,
+        finding.surrogate,
+        finding.space,
+        law,
+        outputs,
+        problem.limit_states,
+        problem.seed,
+        finding.vectors,
     )
     warnings = [
         *study._warnings,
@@ -134,7 +141,7 @@ def _conclude(study: Study, finding: Finding, outputs: tuple[str, ...], campaign
         *law.caveats(),
         *study._inputs.caveats(),
         *finding.warnings,
-        *caveats(summary, outputs),
+        *caveats(summary, outputs, finding.warnings),
     ]
     if campaign.tally.failed:
         warnings.insert(0, failures.warning(campaign.runs, law.names, fitted=finding.surrogate is not None))

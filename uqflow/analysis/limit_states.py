@@ -34,16 +34,8 @@ class System:
 LimitStates = Mapping[str, LimitState | System]
 
 
-class Thresholds(dict[str, LimitState]):
-    """The simple limit states, which is all that most methods need to know. `every` adds back the systems."""
-
-    def __init__(self, states: LimitStates) -> None:
-        super().__init__({name: state for name, state in states.items() if isinstance(state, LimitState)})
-        self.with_systems = states
-
-
 def every(states: LimitStates) -> LimitStates:
-    return states.with_systems if isinstance(states, Thresholds) else states
+    return states
 
 
 def in_order(states: LimitStates) -> list[str]:

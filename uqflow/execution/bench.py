@@ -1,24 +1,23 @@
 """Making runs: what happens on a worker."""
 
-import math
-import numbers
 import os
 import shutil
 import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from ..errors import RunFailed, RunInterrupted, RunTimedOut
 from ..files.text import decode_text
 from ..store.run import Run, new_id
 from . import disk
 from .adapter import Adapter, BaseAdapter, FolderAdapter, Inputs, Outputs
+from .outputs import storable
 from .process import sharing_a_guard
 from .receipts import ReceiptBook
 from .workspace import Workspace
@@ -189,7 +188,7 @@ def _copy(inputs: Inputs) -> Inputs:
 
 def _attempt(blank: Run, compute: Callable[[], Outputs]) -> Run:
     try:
-        return replace(blank, outputs=_checked(compute()))
+        return replace(blank, outputs=storable(compute()))
     except (Exception, SystemExit) as error:
         return _failure(blank, error)
 
@@ -206,20 +205,6 @@ def _failure(blank: Run, error: BaseException) -> Run:
         theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(Path(__file__).parents[1])]
         logs.append("".join(traceback.format_list(theirs[-4:])).rstrip())
     return replace(blank, message=message[:_TAIL_BYTES], log="\n".join(filter(None, logs)))
-
-
-def _checked(outputs: Any) -> dict[str, float]:
-    if not isinstance(outputs, Mapping) or not outputs:
-        raise RunFailed(f"the model gave no named outputs, but {outputs!r:.80}")
-    checked = {}
-    for name, value in outputs.items():
-        number = value.item() if getattr(value, "size", None) == 1 else value  # NumPy's scalars and the like
-        if not isinstance(number, numbers.Real):
-            raise RunFailed(f"output {name!r} must be one real number, not {value!r:.80}")
-        if not math.isfinite(number):
-            raise RunFailed(f"output {name!r} is {number}")
-        checked[str(name)] = float(number)
-    return checked
 
 
 def _tail(path: Path) -> str:

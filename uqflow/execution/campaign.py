@@ -20,7 +20,8 @@ from ..store.database import News, Store
 from ..store.run import IMPORTED, Run
 from .adapter import Inputs
 from .agenda import Agenda
-from .bench import Bench, Task
+from .bench import Bench
+from .columns import Columns
 from .dispatch import Dispatcher
 from .failures import FailureLimit
 from .ledger import Ledger
@@ -45,7 +46,7 @@ class Campaign:
         execution: Execution,
         store: Store,
         observer: Observer,
-        check_outputs: Callable[[Sequence[str]], None],
+        check_outputs: Callable[[Sequence[str]], Columns],
         retry: bool = False,
     ) -> None:
         """With `retry`, points whose stored runs all failed are run again."""
@@ -59,6 +60,7 @@ class Campaign:
         self._ledger = Ledger(store, bench.workspace, bench.model, study, self.tally)
         self._dispatcher: Dispatcher | None = None
         self._outputs = tuple(bench.adapter.output_names() or ())
+        self._columns = Columns()
         self._runs: dict[str, Run] = {}
         self._answers: dict[str, str] = {}  # the run of each job asked for
         self._unasked: set[str] = set()
@@ -249,7 +251,9 @@ class Campaign:
 
     def _count(self, runs: list[Run]) -> None:
         if self.tally.failed == len(self._runs) and (first := next((r for r in runs if r.outputs), None)):
-            self._check_outputs(list(first.outputs or ()))
+            self._columns = self._check_outputs(list(first.outputs or ()))
+        for run in runs:
+            self._columns.check(run.outputs or {}, self.tally.planned)
         self._runs |= {run.id: run for run in runs}
         self.tally.failed += sum(not run.succeeded for run in runs)
         self._observer.update(self.tally)
@@ -268,12 +272,10 @@ class Campaign:
             kinds = list(dict.fromkeys(named))
             self._outputs = max(kinds, key=lambda kind: sum(set(kind) == set(other) for other in named))
             self._check_outputs(self._outputs)
-        values = np.full((len(runs), len(self._outputs)), np.nan)
-        for i, run in enumerate(runs):
+        for run in runs:
             if run.outputs and (missing := [name for name in self._outputs if name not in run.outputs]):
                 self._runs[run.id] = replace(run, outputs=None, message=f"output {missing[0]!r} is missing")
                 self.tally.failed += 1
-            elif run.outputs:
-                values[i] = [run.outputs[name] for name in self._outputs]
         self._stop_if_failing()
-        return Responses(self._outputs, values[position])
+        responses = self._columns.responses(self._outputs, [self._runs[i].outputs for i in ids])
+        return replace(responses, values=responses.values[position])

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 Inputs = Mapping[str, float | int | str | bool | list[float]]
 
@@ -23,8 +24,8 @@ class Run:
     model: str
     """The model's fingerprint."""
     inputs: Inputs
-    outputs: Mapping[str, float] | None = None
-    """None if the run failed."""
+    outputs: Mapping[str, Any] | None = None
+    """In the form of `execution/outputs.py`. None if the run failed."""
     message: str = ""
     log: str = ""
     reader: str = ""

@@ -1,13 +1,16 @@
 """The `[outputs]` table: the axes that vector outputs are reported on."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from ..analysis.limit_states import LimitStates, simple
 from ..arrays import Floats
-from ..errors import require, within
+from ..errors import StudyError, require, within
+from ..execution.columns import Columns, derived_names
 from ..execution.outputs import MAX_COMPONENTS
 from .binding import as_table, bind
 
@@ -34,6 +37,18 @@ def read_axes(tables: object, folder: Path) -> dict[str, Floats]:
             require(not misplaced, f"takes only an axis; how to read the output goes under [model.outputs.{name}]")
             axes[name] = bind(_axis, table, folder)
     return axes
+
+
+def columns_for(outputs: Sequence[str], axes: Mapping[str, Floats], limit_states: LimitStates) -> Columns:
+    """Raises StudyError if an axis or a limit state names none of the model's outputs."""
+    watched = {f"limit_states.{name}.output": state.output for name, state in simple(limit_states).items()}
+    for key, name in watched.items():
+        if name not in derived_names(outputs):
+            raise StudyError.unknown("output", name, outputs, key)
+    for name in axes:
+        if name not in outputs:
+            raise StudyError.unknown("output", name, outputs, f"outputs.{name}")
+    return Columns(axes, watched)
 
 
 def _axis(axis: list[float] | _Range) -> Floats:

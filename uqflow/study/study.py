@@ -6,10 +6,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from ..analysis.limit_states import System, Thresholds, in_order
+from ..analysis.limit_states import System, in_order
 from ..analysis.summary import LimitState
 from ..errors import StudyError, require, within
 from ..execution.adapter import Adapter, BaseAdapter, FolderAdapter
+from ..execution.columns import Columns
 from ..execution.settings import Execution
 from ..files.toml import read_toml as read_toml
 from ..methods import METHODS, method_named
@@ -17,6 +18,7 @@ from ..methods.protocol import Problem
 from .binding import as_table, bind, choose, convert
 from .inputs import read_inputs
 from .no_solver import NoSolver
+from .outputs import columns_for, read_axes
 
 
 class Study:
@@ -33,6 +35,7 @@ class Study:
         model: Mapping[str, Any] | Callable[..., Any] | Adapter | FolderAdapter,
         method: Mapping[str, Any] | None = None,
         correlations: Sequence[Mapping[str, Any]] = (),
+        outputs: Mapping[str, Mapping[str, Any]] | None = None,
         limit_states: Mapping[str, Mapping[str, Any]] | None = None,
         execution: Mapping[str, Any] | None = None,
         seed: int = 0,
@@ -52,14 +55,16 @@ class Study:
                 choose(keys, "name", {name: name for name in METHODS}) if named else ("auto", keys)
             )
             self._method = bind(method_named(self._method_name), keys, here)
+        with within("outputs"):
+            self._axes = read_axes(outputs or {}, here)
         with within("limit_states"):
             states = _read_limit_states(limit_states or {}, here)
         with within("execution"):
             self._execution = bind(Execution, execution or {}, here)
         with within("seed"):
-            self._problem = Problem(self._inputs.law, convert(int, seed, here), Thresholds(states))
-        if outputs := self._adapter.output_names():
-            self._check_outputs(outputs)
+            self._problem = Problem(self._inputs.law, convert(int, seed, here), states)
+        if names := self._adapter.output_names():
+            self._check_outputs(names)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Study":
@@ -75,10 +80,8 @@ class Study:
         study._file = str(path)
         return study
 
-    def _check_outputs(self, outputs: Iterable[str]) -> None:
-        for name, state in self._problem.limit_states.items():
-            if state.output not in outputs:
-                raise StudyError.unknown("output", state.output, outputs, f"limit_states.{name}.output")
+    def _check_outputs(self, outputs: Iterable[str]) -> Columns:
+        return columns_for(list(outputs), self._axes, self._problem.limit_states)
 
 
 def _tables(
@@ -86,6 +89,7 @@ def _tables(
     model: dict[str, Any] | None = None,
     method: dict[str, Any] | None = None,
     correlations: Any = (),
+    outputs: dict[str, Any] | None = None,
     limit_states: dict[str, Any] | None = None,
     execution: dict[str, Any] | None = None,
     seed: int = 0,
