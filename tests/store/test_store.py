@@ -70,6 +70,8 @@ def test_drivers_hear_of_each_others_claims_and_of_each_run_once(store):
     first, second = driver_of(model), driver_of(model)
     assert store.exchange(first, 0, {task: [point]}, []).claimed == []
     assert store.exchange(second, 0, {}, []).claimed == [point]
+    store.exchange(second, 0, {"late": [point]}, [], clashing=lambda claimed: ["late"] * (point in claimed))
+    assert store.claimed(second.id) == 0
     assert store.exchange(driver_of(new_id()), 0, {}, []).claimed == []
     store.add([run := Run(model=model, inputs=point, outputs={"y": 1.0})], first.id, release=[task])
     news = store.exchange(second, 0, {}, [])

@@ -31,7 +31,7 @@ class Agenda:
     def asked_under_way(self) -> int:
         return len(self._started & self.asked)
 
-    def set(self, asked: Floats, foreseen: Floats) -> list[Job]:
+    def renew(self, asked: Floats, foreseen: Floats) -> list[Job]:
         """Replace all but what is under way. Returns the job of each point asked for."""
         self._open = {job: self._open[job] for job in self._started if job in self._open}
         self._index, self.held, self._claimed = None, {}, set()
@@ -47,9 +47,12 @@ class Agenda:
             return []
         return [[job for job in jobs if job.id in self._open] for jobs in self._indexed().find_inputs(points)]
 
+    def jobs_at(self, points: Sequence[Inputs]) -> set[str]:
+        return {job.id for jobs in self.matching(points) for job in jobs}
+
     def yield_to(self, claimed: Sequence[Inputs]) -> None:
         """Leave alone what the other drivers claim now, and take back what they no longer do."""
-        self._claimed = {job.id for jobs in self.matching(claimed) for job in jobs}
+        self._claimed = self.jobs_at(claimed)
         self.put_back([self.held.pop(job) for job in list(self.held) if job not in self._claimed])
 
     def is_free(self, job: Job) -> bool:

@@ -89,7 +89,7 @@ class Campaign:
         rows, position = self._index.distinct(points)
         runs = self._recall(points[rows])
         missing = [i for i, run in enumerate(runs) if run is None]
-        jobs = self._agenda.set(points[rows[missing]], self._unknown(np.vstack([points[:0], *foreseen])))
+        jobs = self._agenda.renew(points[rows[missing]], self._unknown(np.vstack([points[:0], *foreseen])))
         self._agenda.yield_to(news.claimed)
 
         found = [run for run in runs if run and run.id not in self._runs]
@@ -223,7 +223,7 @@ class Campaign:
         """Start the tasks whose claims came first, and plan the others again."""
         promising = not self.tally.failed or self.tally.failed < self.tally.finished
         while tasks := dispatcher.plan(speculate=promising):
-            self._hear(self._ledger.exchange(claim=tasks))
+            self._hear(self._ledger.exchange(tasks, self._agenda.jobs_at))
             refused = []
             for task in tasks:
                 if all(map(self._agenda.is_free, task.jobs)):

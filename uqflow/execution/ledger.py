@@ -4,14 +4,14 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
 
 from ..errors import CampaignError
 from ..store.database import News, Store
 from ..store.driver import LEASE, Driver
-from ..store.run import Run
+from ..store.run import Inputs, Run
 from . import locks
 from .bench import Task
 from .progress import Tally
@@ -39,6 +39,8 @@ class Ledger:
             workspace=str(workspace.root),
         )
         self._mark = 0
+        self._runs: list[Run] = []
+        self._ended: list[str] = []
         self._leaving = threading.Event()
         self._renewed, self._trusting_until = time.monotonic(), 0.0
 
@@ -70,21 +72,42 @@ class Ledger:
         state = "stopped" if stopped else "interrupted" if error else "finished"
         progress = asdict(self._tally) | {"state": state, "message": str(error) if stopped else ""}
         with self._stack, suppress(CampaignError, OSError):  # the next driver clears up instead
+            self.commit()
             self._store.renew(self._driver, progress, leaving=True)
             if self._take_in([self._workspace]):
                 self._store.dismiss(self._driver.id)
 
-    def exchange(self, claim: Sequence[Task] = (), release: Sequence[Task] = ()) -> News:
+    def record(self, runs: Sequence[Run], ended: Sequence[Task] = ()) -> None:
+        """Note runs, and tasks whose claims can go, for the next `exchange` or `commit`.
+
+        A free slot waits for its next claim, so one transaction serves for both.
+        """
+        self._runs += runs
+        self._ended += [task.id for task in ended]
+
+    def exchange(
+        self, claim: Sequence[Task] = (), jobs_at: Callable[[list[Inputs]], set[str]] = lambda points: set()
+    ) -> News:
         """Claim tasks, which may start only if the news has none of their points. The first news has every run."""
+
+        def clashing(claimed: list[Inputs]) -> set[str]:
+            taken = jobs_at(claimed)
+            return {task.id for task in claim if any(job.id in taken for job in task.jobs)}
+
         points = {task.id: [job.inputs for job in task.jobs] for task in claim}
-        news = self._store.exchange(self._driver, self._mark, points, [task.id for task in release])
+        news = self._store.exchange(self._driver, self._mark, points, self._ended, self._runs, clashing)
         self._mark = news.mark
+        self._committed()
         return news
 
-    def commit(self, runs: Sequence[Run], ended: Sequence[Task] = ()) -> None:
-        self._store.add(runs, self._driver.id, release=[task.id for task in ended])
-        for task in ended:
-            self._workspace.discard_receipts(self._driver.model, task.id)
+    def commit(self) -> None:
+        self._store.add(self._runs, self._driver.id, release=self._ended)
+        self._committed()
+
+    def _committed(self) -> None:
+        for task in self._ended:
+            self._workspace.discard_receipts(self._driver.model, task)
+        self._runs, self._ended = [], []
 
     def clear_up(self) -> None:
         now = time.monotonic()

@@ -129,18 +129,24 @@ def run_program(
     *,
     timeout: timedelta | None = None,
     env: Mapping[str, str] | None = None,
+    stdin: str | None = None,
 ) -> None:
     """Run a program in `folder`, without a shell, and raise RunFailed unless it exits with 0.
 
     Its output goes to `stdout.log` and `stderr.log` there, and uqflow quotes their tails if the run
-    fails. `env` adds to the environment. A timeout, or the death of the worker, ends its process tree.
+    fails. `env` adds to the environment, and `stdin` names a file there to be its standard input. A
+    timeout, or the death of the worker, ends its process tree.
     """
     with ExitStack() as logs:
         stdout, stderr = (
             logs.enter_context((folder / f"{n}.log").open("ab", buffering=0)) for n in ("stdout", "stderr")
         )
         try:
-            tree = ProcessTree(command, env=env, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
+            source = logs.enter_context((folder / stdin).open("rb")) if stdin else subprocess.DEVNULL
+        except OSError as error:
+            raise RunFailed(f"cannot read {stdin}, the standard input of {command[0]}: {error.strerror}") from None
+        try:
+            tree = ProcessTree(command, env=env, cwd=folder, stdin=source, stdout=stdout, stderr=stderr)
         except OSError as error:
             raise RunFailed(f"cannot start {command[0]}: {error.strerror}") from None
     try:

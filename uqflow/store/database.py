@@ -141,28 +141,32 @@ class Store:
         claim: Mapping[str, Sequence[Inputs]],
         release: Collection[str],
         add: Sequence[Run] = (),
+        clashing: Callable[[list[Inputs]], Collection[str]] = lambda claimed: (),
     ) -> News:
-        """Add runs, and claim and release the points of tasks. The claims in the news came first, and so prevail."""
+        """Add runs, and claim and release the points of tasks. The claims in the news came first, and so prevail.
+
+        The tasks `clashing` with those are not claimed, or drivers could give way to each other for ever.
+        """
         added = [_to_row(run) | {"driver": driver.id} for run in add]
         rows = [{"task": task, "driver": driver.id, "inputs": json.dumps(points)} for task, points in claim.items()]
         later = runs.c.model == driver.model, runs.c.number > mark
         others = sa.select(drivers.c.id).where(drivers.c.model == driver.model, drivers.c.id != driver.id)
 
-        def work(connection: sa.Connection) -> tuple[Sequence[Any], Sequence[str], int | None]:
+        def work(connection: sa.Connection) -> tuple[Sequence[Any], list[Inputs], int | None]:
             _insert_new(connection, runs, added)
             _release(connection, release)
+            theirs = connection.scalars(sa.select(claims.c.inputs).where(claims.c.driver.in_(others))).all()
+            claimed = [point for text in theirs for point in json.loads(text)]
             if rows:
                 self._hear(connection, driver)
-                _insert_new(connection, claims, rows)
+                refused = clashing(claimed)
+                _insert_new(connection, claims, [row for row in rows if row["task"] not in refused])
             new = sa.select(*_RUN).where(*later, runs.c.driver != driver.id).order_by(runs.c.number)
-            return (
-                connection.execute(new).all(),
-                connection.scalars(sa.select(claims.c.inputs).where(claims.c.driver.in_(others))).all(),
-                connection.scalar(sa.select(sa.func.max(runs.c.number)).where(*later)),
-            )
+            last = connection.scalar(sa.select(sa.func.max(runs.c.number)).where(*later))
+            return connection.execute(new).all(), claimed, last
 
         found, claimed, last = self._write(work)
-        return News(list(map(_from_row, found)), [p for text in claimed for p in json.loads(text)], last or mark)
+        return News(list(map(_from_row, found)), claimed, last or mark)
 
     def drivers(self, model: str) -> list[Driver]:
         def work(connection: sa.Connection) -> list[Driver]:
