@@ -1,102 +1,194 @@
-"""Fill a folder, run a program in it, read what it left."""
+"""Fill a folder, run programs in it, read what they left."""
 
-import shutil
+import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
 
-from uqflow import File, FolderAdapter, Inputs, Outputs, RunFailed, StudyError, run_program
+from uqflow import File, FolderAdapter, Function, Inputs, Outputs, RunFailed, StudyError
 
 from ..fields import field_terms
+from ..formula import Calculator
+from ..programs import plain_name, require_program, run_placed
 from .outputs import Output
-from .templates import Template
+from .steps import Step, Symptom
+from .templates import BRACES, Template
+
+_HARMLESS = re.compile(r"[\w.,:/+@%=-]*")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Command(FolderAdapter):
-    command: list[str]
-    outputs: dict[str, Output]
+    command: list[str] | None = None
+    stdin: str | None = None
+    steps: list[list[str] | Step] = field(default_factory=list)
     templates: list[File] = field(default_factory=list)
     files: list[File] = field(default_factory=list)
+    derived: dict[str, float | str] = field(default_factory=dict)
+    """Formulas in the inputs and in those above them, for templates and arguments to use."""
+    delimiters: list[str] = field(default_factory=lambda: list(BRACES))
+    outputs: dict[str, Output] = field(default_factory=dict)
+    reader: Function | None = None
+    """Called with a solved run's folder. It returns a dict of outputs, or one value: the output `y`."""
+    fail_if: str | Symptom | list[str | Symptom] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if not self.command or not self.command[0].strip():
-            raise StudyError('is empty; list the program and its arguments, as ["ccx", "beam"]', "command")
-        if not self.outputs:
-            raise StudyError("is empty; add one, as y = { regex = 'result = (\\S+)' }", "outputs")
+        if (self.command is None) == (not self.steps):
+            missing = 'is missing; add it, as ["ccx", "beam"], or give steps'
+            raise StudyError("cannot go with steps; make it one of them" if self.steps else missing, "command")
+        if self.steps and self.stdin:
+            raise StudyError('belongs to one step; write that as { command = [...], stdin = "..." }', "stdin")
+        first, _ = next(iter(self._steps.values())), self._symptoms
+        if first.stdin and plain_name(first.stdin) not in self._placed:
+            raise StudyError.unknown("file", first.stdin, self._placed, f"{next(iter(self._steps))}stdin")
+        if len(self.delimiters) != 2 or any(mark.split() != [mark] for mark in self.delimiters):
+            raise StudyError('must be the two marks around a placeholder, as ["<<", ">>"]', "delimiters")
+        if not self.outputs and not self.reader:
+            raise StudyError("is empty; add one, as y = { regex = 'result = (\\S+)' }, or name a reader", "outputs")
         names = self._placed
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise StudyError(f"{twice} would be placed twice in a run's folder; list it once", "files")
         for name, output in self.outputs.items():
-            if output.file and str(PurePosixPath(output.file)) in {file.name for file in self.files}:
+            if output.file and plain_name(output.file) in {file.name for file in self.files}:
                 problem = f"{output.file} is also in files, so a run that writes nothing would pass; remove it there"
                 raise StudyError(problem, f"outputs.{name}.file")
 
     def fingerprint(self) -> Mapping[str, object]:
-        templates = {f"template {file.name}": file for file in self.templates}
-        return {"command": self.command, **templates, **{f"file {file.name}": file for file in self.files}}
+        given = super().fingerprint()
+        parts = {key: given[key] for key in ("command", "stdin", "steps", "derived", "delimiters") if key in given}
+        parts |= {f"template {file.name}": file for file in self.templates}
+        return parts | {f"file {file.name}": file for file in self.files}
 
     def reader_fingerprint(self) -> object:
-        return self.outputs
+        return [self.outputs, self.reader, self._symptoms] if self.reader or self.fail_if else self.outputs
 
-    def output_names(self) -> Sequence[str]:
-        return list(self.outputs)
+    def output_names(self) -> Sequence[str] | None:
+        return None if self.reader else list(self.outputs)
 
     def check(self, inputs: Inputs) -> Sequence[str]:
-        used: set[str] = set()
-        for position, argument in enumerate(self.command, 1):
-            if "{{" in argument:
-                used |= Template.of_text(argument).check(inputs, f"command[{position}]")
+        try:
+            values, needs = self._derive(inputs)
+        except RunFailed as failure:
+            raise StudyError(str(failure)) from None
+        used = self._check_arguments(values)
         for file in self.templates:
-            names = Template.of_file(file).check(inputs, "templates")
+            names = Template.of_file(file, self._marks).check(values, "templates")
             if not names:
-                example = "{{ " + next(iter(inputs)) + " }}"
+                example = f" {next(iter(inputs))} ".join(self._marks)
                 raise StudyError(
                     f"{file.name} names no input; write one as {example}, or move it to files", "templates"
                 )
             used |= names
         if not used:
+            example = " name ".join(self._marks)
             raise StudyError(
-                "is missing, so no input reaches the solver; list a deck with {{ name }} in it", "templates"
+                f"is missing, so no input reaches the solver; list a deck with {example} in it", "templates"
             )
+        for name in reversed(needs):
+            used |= needs[name] if name in used else set()
         used |= field_terms(inputs)
-        unused = [name for name in inputs if name not in used]
+        unused = [name for name in values if name not in used]
         return [f"No template or argument uses {', '.join(unused)}, so the solver never sees it."] if unused else []
 
+    def _check_arguments(self, values: Inputs) -> set[str]:
+        used: set[str] = set()
+        for prefix, step in self._steps.items():
+            for position, word in enumerate(step.command, 1):
+                key = f"{prefix}command[{position}]"
+                names = Template.of_text(word, self._marks).check(values, key) if self._marks[0] in word else set()
+                for name in sorted(names) if word == step.script else ():
+                    if isinstance(value := values[name], str) and not _HARMLESS.fullmatch(value):
+                        placeholder = f" {name} ".join(self._marks)
+                        mend = f'write "$1" there, and add "sh" and "{placeholder}" to the list'
+                        raise StudyError(f"a shell would read the text of {name} as commands; {mend}", key)
+                used |= names
+        return used
+
     def check_machine(self) -> None:
-        program = self.command[0]
-        relative = "/" in program and not Path(program).is_absolute()
-        placed = str(PurePosixPath(program)) in self._placed
-        if "{{" in program or (placed if relative else shutil.which(program)):
-            return
-        if relative:
-            mend = "list it in files to place it in each run's folder, or give its full path"
-        elif placed:
-            mend = f'write "./{program}" for the one in the run\'s folder'
-        elif " " in program:
-            mend = "there is no shell, so give each word as its own item of the list"
-        else:
-            mend = "install it, put it on PATH, or give its full path"
-        raise StudyError(f"the executable {program!r} was not found; {mend}", "command")
+        for at, (prefix, step) in enumerate(self._steps.items()):
+            program = step.command[0]
+            built = at > 0 and "/" in program and not Path(program).is_absolute()  # by an earlier step, perhaps
+            if self._marks[0] not in program and not built:
+                require_program(program, self._placed, f"{prefix}command")
 
     def solve(self, inputs: Inputs, folder: Path) -> None:
+        values = self._derive(inputs)[0]
         for file in self.files:
             file.write(folder)
         for file in self.templates:
-            File(_rendered_name(file), Template.of_file(file).render_bytes(inputs), file.executable).write(folder)
-        command = [Template.of_text(word).render(inputs) if "{{" in word else word for word in self.command]
-        if "/" in command[0] and str(PurePosixPath(command[0])) in self._placed:
-            (folder / command[0]).chmod(0o755)  # the bit is often lost in an archive or on Windows
-        try:
-            run_program(command, folder, timeout=self.timeout)
-        except RunFailed as failure:
-            scripts = (word for word in command[1:] if word.endswith((".py", ".sh", ".m", ".jl", ".R", ".pl")))
-            if absent := next((word for word in scripts if not (folder / word).exists()), None):
-                failure.args = (f"{failure}; {absent} is not in the run's folder: list it in model.files",)
-            raise
+            deck = Template.of_file(file, self._marks).render_bytes(values)
+            File(_rendered_name(file), deck, file.executable).write(folder)
+        start, left = time.monotonic(), self.timeout
+        for number, step in enumerate(self._steps.values(), 1):
+            command = [self._fill(word, values) for word in step.command]
+            try:
+                run_placed(command, folder, self._placed, left, step.stdin)
+            except RunFailed as failure:
+                if self.steps:
+                    shared = f", of {self.timeout.total_seconds():g} s for all steps" if self.timeout else ""
+                    note = shared if "at its timeout" in str(failure) else ""
+                    failure.args = (f"step {number} of {len(self.steps)}: {failure}{note}",)
+                raise
+            if self.timeout:
+                left = max(self.timeout - timedelta(seconds=time.monotonic() - start), timedelta(microseconds=1))
 
     def read(self, folder: Path) -> Outputs:
-        return {name: output.read(name, folder) for name, output in self.outputs.items()}
+        for symptom in self._symptoms:
+            symptom.look_for(folder)
+        outputs = {name: output.read(name, folder) for name, output in self.outputs.items()}
+        theirs = self._call_reader(folder)
+        if twice := outputs.keys() & theirs.keys():
+            raise RunFailed(f"both the reader and model.outputs give {', '.join(sorted(twice))}; rename one")
+        return {**outputs, **theirs}
+
+    def sources(self, folder: Path) -> Mapping[str, str]:
+        lines = {name: output.read_with_source(name, folder)[1] for name, output in self.outputs.items()}
+        return lines | dict.fromkeys(self._call_reader(folder), "the reader function")
+
+    def _call_reader(self, folder: Path) -> Outputs:
+        answer = self.reader(folder) if self.reader else {}
+        return answer if isinstance(answer, Mapping) else {"y": answer}
+
+    def _derive(self, inputs: Inputs) -> tuple[Inputs, dict[str, set[str]]]:
+        """The inputs with the derived parameters, and the names that each of those needs."""
+        values, needs = dict(inputs), {}
+        for name, formula in self.derived.items():
+            if name in inputs:
+                raise StudyError("is also an input; rename one of them", f"derived.{name}")
+            calculator = Calculator(values)
+            values[name], needs[name] = calculator.value(formula, f"derived.{name}"), calculator.used
+        return values, needs
+
+    def _fill(self, word: str, values: Inputs) -> str:
+        return Template.of_text(word, self._marks).render(values) if self._marks[0] in word else word
+
+    @cached_property
+    def _steps(self) -> dict[str, Step]:
+        """By the start of their keys in the study file."""
+        if self.command is not None:
+            return {"": Step(self.command, self.stdin)}
+        steps = {}
+        for number, step in enumerate(self.steps, 1):
+            try:
+                steps[f"steps[{number}]."] = step if isinstance(step, Step) else Step(step)
+            except StudyError as error:
+                raise StudyError(error.message, f"steps[{number}]") from None
+        return steps
+
+    @cached_property
+    def _symptoms(self) -> list[Symptom]:
+        given = self.fail_if if isinstance(self.fail_if, list) else [self.fail_if]
+        try:
+            return [Symptom(symptom) if isinstance(symptom, str) else symptom for symptom in given]
+        except StudyError as error:
+            raise StudyError(error.message, "fail_if") from None
+
+    @property
+    def _marks(self) -> tuple[str, str]:
+        return self.delimiters[0], self.delimiters[1]
 
     @property
     def _placed(self) -> list[str]:

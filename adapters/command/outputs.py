@@ -2,81 +2,221 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from uqflow import RunFailed, StudyError, Table, decode_text, parse_number
 
-Pick = Literal["first", "last"] | int | None
+from ..programs import quote_line, require_inside
+from ..vectors import Value, assemble
+from .rows import Row, block, row_at, unnamed_table
+
+T = TypeVar("T")
+Pick = Literal["first", "last", "all"] | int | None
+Column = int | str | list[int]
+
+_COMPANIONS = {
+    "match": ("regex", "anchor"),
+    "row": ("csv", "anchor"),
+    "column": ("regex", "anchor"),
+    "offset": ("anchor",),
+    "until": ("anchor",),
+}
+
+
+class _Found(NamedTuple):
+    numbers: Callable[[Any], list[float]]
+    """Those of one column, in whichever way this kind of output names its columns."""
+    single: bool
+    source: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """One of `regex`, `json` and `csv`, applied to `file` or else to standard output."""
+    """One of `regex`, `json`, `csv` and `anchor`, applied to `file` or else to standard output."""
 
     file: str | None = None
     regex: str | None = None
     json: str | None = None
-    """A path of keys and indices, as `results.modes[0].frequency`."""
-    csv: str | None = None
-    """A column's name."""
+    """A path of keys and indices, as `results.modes[0].frequency`; `[*]` takes every item."""
+    csv: str | int | None = None
+    """A column's name or number."""
+    anchor: str | None = None
+    """Text on the line from which `offset` counts."""
     match: Pick = None
     row: Pick = None
+    offset: int | None = None
+    until: str | None = None
+    column: Column | None = None
+    """A pattern's group; or a line's word, or its characters as `[first, last]`."""
+    axis: Column | None = None
+    imaginary: Column | None = None
 
     def __post_init__(self) -> None:
-        if [self.regex, self.json, self.csv].count(None) != 2:
-            raise StudyError("give exactly one of regex, json and csv")
-        if self.file and (PurePosixPath(self.file).is_absolute() or ".." in PurePosixPath(self.file).parts):
-            raise StudyError("must lie in the run's folder, or runs would read each other's results", "file")
-        for key, pick, owner in (("match", self.match, "regex"), ("row", self.row, "csv")):
-            if pick is not None and getattr(self, owner) is None:
-                raise StudyError(f"goes with {owner}; remove it", key)
-            if pick == 0:
-                raise StudyError('counts from 1, or back from -1; or write "first" or "last"', key)
+        if [self.regex, self.json, self.csv, self.anchor].count(None) != 3:
+            raise StudyError("give exactly one of regex, json, csv and anchor")
+        require_inside(self.file or "", "file")
+        for key, owners in _COMPANIONS.items():
+            if getattr(self, key) is not None and all(getattr(self, owner) is None for owner in owners):
+                raise StudyError(f"goes with {' or '.join(owners)}; remove it", key)
+        for key in ("match", "row", "csv", "column", "axis", "imaginary"):
+            if getattr(self, key) == 0:
+                words = '; or write "first", "last" or "all"' if key in ("match", "row") else ""
+                raise StudyError(f"counts from 1, or back from -1{words}", key)
+        if self.axis is not None and self.json is None and "all" not in (self.match, self.row):
+            raise StudyError(f'goes with a vector; add {"match" if self.regex else "row"} = "all"', "axis")
         if self.regex is not None:
-            try:
-                groups = re.compile(self.regex).groups
-            except re.error as error:
-                raise StudyError(f"is not a regular expression: {error}; mend it", "regex") from None
-            if groups > 1:
-                raise StudyError(f"has {groups} groups; keep ( ) around the number, and write (?: ) elsewhere", "regex")
+            self._check_groups(compile_pattern(self.regex, "regex"))
+        elif self.anchor is not None:
+            self._check_anchor(self.anchor)
+        else:
+            owner = "json" if self.csv is None else "csv"
+            for key, column in self._columns.items():
+                if type(column) is not type(self._values):
+                    kind = "a number" if isinstance(self._values, int) else "text in quotes"
+                    raise StudyError(f"must be {kind}, as {owner} is", key)
 
-    def read(self, name: str, folder: Path) -> float:
+    def _check_groups(self, pattern: re.Pattern[str]) -> None:
+        if pattern.groups > 1 and self.column is None:
+            mend = "keep ( ) around the number, and write (?: ) elsewhere, or choose a group with column"
+            raise StudyError(f"has {pattern.groups} groups; {mend}", "regex")
+        for key, group in self._columns.items():
+            if group not in [*pattern.groupindex, *range(1, pattern.groups + 1)]:
+                raise StudyError(f"must be the number or name of one of the pattern's {pattern.groups} groups", key)
+
+    def _check_anchor(self, anchor: str) -> None:
+        for key, text in (("anchor", anchor), ("until", self.until)):
+            if text is not None and not text.strip():
+                raise StudyError("is empty; give some text of the line", key)
+        if self.column is None:
+            raise StudyError("is missing; say which word of the line to take, from 1 or back from -1", "column")
+        for key, column in self._columns.items():
+            span = isinstance(column, list) and len(column) == 2 and 0 < column[0] <= column[1]
+            if not span and not isinstance(column, int):
+                raise StudyError("must be a word's number, or the first and last character, as [11, 20]", key)
+        if self.match == self.row == "all":
+            raise StudyError('cannot be "all" as well as row; choose one block, or one row of each', "match")
+        if self.until is not None and self.row is None:
+            raise StudyError('ends a block; add row = "all", or the row to take', "until")
+
+    def read(self, name: str, folder: Path) -> Value:
+        return self.read_with_source(name, folder)[0]
+
+    def read_with_source(self, name: str, folder: Path) -> tuple[Value, str]:
+        """The value, and the line that it came from."""
         place = self.file or "standard output"
         try:
             content = (folder / (self.file or "stdout.log")).read_bytes()
         except OSError as error:
             raise RunFailed(f"output {name!r}: cannot read {place}: {error.strerror}") from None
         try:
-            if self.regex is not None:
-                matches = re.findall(self.regex, decode_text(content), re.MULTILINE)
-                return parse_number(matches[_position(self.match, len(matches), "match", "matches of the pattern")])
-            if self.csv is not None:
-                table = Table.parse(content)
-                return table.cell(self.csv, _position(self.row, len(table.rows), "row", "rows"))
-            return _follow(json.loads(decode_text(content)), self.json or "")
+            found = self._find(content)
+            axis, imaginary = (None if key is None else found.numbers(key) for key in (self.axis, self.imaginary))
+            return assemble(
+                found.numbers(self._values), axis, imaginary, single=found.single
+            ), f"{place}, {found.source}"
         except (ValueError, RecursionError) as error:
             raise RunFailed(f"output {name!r} in {place}: {error}") from None
 
+    @property
+    def _values(self) -> Column | None:
+        return next((column for column in (self.column, self.csv, self.json) if column is not None), None)
 
-def _position(pick: Pick, count: int, key: str, noun: str) -> int:
-    if count == 0:
+    @property
+    def _columns(self) -> dict[str, Column]:
+        given = {"column": self.column, "axis": self.axis, "imaginary": self.imaginary}
+        return {key: column for key, column in given.items() if column is not None}
+
+    def _find(self, content: bytes) -> _Found:
+        text = decode_text(content)
+        if self.regex is not None:
+            return self._in_matches(self.regex, text)
+        if self.json is not None:
+            return self._in_json(self.json, json.loads(text))
+        if isinstance(self.csv, str):
+            return self._in_table(Table.parse(content), text)
+        if self.csv is not None:
+            rows = _choose(self.row, unnamed_table(text, self.csv), "row", "rows")
+        else:
+            rows = self._anchored(self.anchor or "", text.split("\n"))
+        return self._found(lambda column: [row.number(column) for row in rows], text, rows[0].line, len(rows))
+
+    def _in_matches(self, regex: str, text: str) -> _Found:
+        pattern = compile_pattern(regex, "regex")
+        matches = _choose(self.match, list(pattern.finditer(text)), "match", "matches of the pattern")
+        usual: Any = self.column or pattern.groups
+        line = text.count("\n", 0, max(matches[0].start(usual), 0)) + 1
+        return self._found(
+            lambda group: [parse_number(match[group or usual] or "") for match in matches], text, line, len(matches)
+        )
+
+    def _in_table(self, table: Table, text: str) -> _Found:
+        rows = _choose(self.row, list(range(len(table.rows))), "row", "rows")
+        numbers = table.column if self.row == "all" else lambda name: [table.cell(name, rows[0])]
+        return self._found(numbers, text, table.rows[rows[0]][0], len(rows))
+
+    def _in_json(self, path: str, document: Any) -> _Found:
+        def numbers(path: str) -> list[float]:
+            found = _follow(document, path)
+            items = found if isinstance(found, list) and found else [found]
+            return [parse_number(item if isinstance(item, str) else json.dumps(item)) for item in items]
+
+        single = not isinstance(found := _follow(document, path), list)
+        if single and self.axis is not None:
+            raise ValueError(f"{path!r} is no list, so it has no axis")
+        return _Found(numbers, single, f"{path}: {json.dumps(found):.160}")
+
+    def _anchored(self, anchor: str, lines: list[str]) -> list[Row]:
+        wanted = " ".join(anchor.split())
+        anchors = [at for at, line in enumerate(lines) if wanted in " ".join(line.split())]
+        rows = []
+        for at in _choose(self.match, anchors, "match", f"lines with {wanted!r}"):
+            if self.row is None:
+                rows.append(row_at(lines, at + (self.offset or 0)))
+            else:
+                start = at + (1 if self.offset is None else self.offset)
+                fixed = all(isinstance(column, list) for column in self._columns.values())
+                rows += _choose(self.row, block(lines, start, self.until, fixed), "row", f"rows below line {at + 1}")
+        return rows
+
+    def _found(self, numbers: Callable[[Any], list[float]], text: str, line: int, count: int) -> _Found:
+        more = f" (the first of {count:,})" if count > 1 else ""
+        return _Found(numbers, "all" not in (self.match, self.row), quote_line(text, line) + more)
+
+
+def compile_pattern(regex: str, key: str) -> re.Pattern[str]:
+    try:
+        return re.compile(regex, re.MULTILINE)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise StudyError(f"is not a regular expression: {error}; mend it", key) from None
+
+
+def _choose(pick: Pick, items: list[T], key: str, noun: str) -> list[T]:
+    if not items:
         raise ValueError(f"there are no {noun}")
-    if pick is None and count > 1:
-        raise ValueError(f'there are {count} {noun}; say which to take with {key} = "first", "last" or a number')
+    if pick == "all":
+        return items
+    if pick is None and len(items) > 1:
+        mend = f'say which to take with {key} = "first", "last", a number or "all"'
+        raise ValueError(f"there are {len(items)} {noun}; {mend}")
     number = pick if isinstance(pick, int) else -1 if pick == "last" else 1
-    if abs(number) > count:
-        raise ValueError(f"there are only {count} {noun}, too few for {key} = {number}")
-    return number - 1 if number > 0 else number
+    if abs(number) > len(items):
+        raise ValueError(f"there are only {len(items)} {noun}, too few for {key} = {number}")
+    return [items[number - 1 if number > 0 else number]]
 
 
-def _follow(document: Any, path: str) -> float:
-    steps = [path] if isinstance(document, dict) and path in document else re.findall(r"[^.\[\]]+", path)
-    for step in steps:
-        try:
-            document = document[int(step) if isinstance(document, list) else step]
-        except (LookupError, TypeError, ValueError):
-            present = f"; there are {', '.join(list(document)[:10])}" if isinstance(document, dict) else ""
-            raise ValueError(f"there is no {step!r} on the path {path!r}{present}") from None
-    return parse_number(document if isinstance(document, str) else json.dumps(document))
+def _follow(document: Any, path: str) -> Any:
+    def walk(part: Any, steps: list[str]) -> Any:
+        for at, step in enumerate(steps):
+            if step == "*" and isinstance(part, list):
+                return [walk(item, steps[at + 1 :]) for item in part]
+            try:
+                part = part[int(step) if isinstance(part, list) else step]
+            except (LookupError, TypeError, ValueError):
+                present = f"; there are {', '.join(list(part)[:10])}" if isinstance(part, dict) else ""
+                raise ValueError(f"there is no {step!r} on the path {path!r}{present}") from None
+        return part
+
+    return walk(document, [path] if isinstance(document, dict) and path in document else re.findall(r"[^.\[\]]+", path))

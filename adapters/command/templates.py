@@ -3,16 +3,28 @@
 import codecs
 import functools
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import jinja2
 import jinja2.meta
-from jinja2.sandbox import SandboxedEnvironment
+from jinja2 import nodes
 
 from uqflow import File, Inputs, RunFailed, StudyError
 
+from .sandbox import Sandbox, render, weigh
+
+Marks = tuple[str, str]
+BRACES: Marks = ("{{", "}}")
+
 _WIDTH = 20  # CalculiX, among others, silently cuts a longer number short
-_WIDE_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_WIDE_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # first: it begins with the mark of UTF-16
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_RARE_SPACES = "\x1c\x1d\x1e\x1f\u1680\u2000\u2001\u2004\u2005\u2006\u205f"
 
 
 def fit_number(value: float, width: int = _WIDTH) -> str:
@@ -68,57 +80,99 @@ class Template:
     label: str
     source: str
     encoding: str = "utf-8"
+    marks: Marks = BRACES
 
     @classmethod
-    def of_file(cls, file: File) -> "Template":
-        # Read as UTF-8 with escapes, the bytes of any ASCII-based code page come back unchanged.
-        encoding = _WIDE_ENCODINGS.get(file.content[:2], "utf-8")
-        errors = "surrogateescape" if encoding == "utf-8" else "replace"
-        return cls(file.name, file.content.decode(encoding, errors), encoding)
+    def of_file(cls, file: File, marks: Marks = BRACES) -> "Template":
+        return cls(file.name, *_decode(file.content), marks)
 
     @classmethod
-    def of_text(cls, text: str) -> "Template":
-        return cls(repr(text), text)
+    def of_text(cls, text: str, marks: Marks = BRACES) -> "Template":
+        return cls(repr(text), text, marks=marks)
 
     def check(self, inputs: Inputs, key: str) -> set[str]:
         """The inputs that it names, once it is known to render."""
+        opening, closing = self.marks
         try:
-            names = jinja2.meta.find_undeclared_variables(_environment("\n").parse(self.source))
+            names = jinja2.meta.find_undeclared_variables(_parse(self.source, self.marks))
             for name in sorted(names - inputs.keys()):
                 unknown = StudyError.unknown("input", name, inputs).message
-                lines = (i for i, line in enumerate(self.source.splitlines(), 1) if name in line and "{" in line)
+                lines = (i for i, line in enumerate(self.source.splitlines(), 1) if name in line and opening[0] in line)
                 raise StudyError(f"{self.label}, line {next(lines, 1)}: {unknown}", key)
             self.render(inputs)
         except jinja2.TemplateSyntaxError as error:
-            mend = "put text that only looks like a placeholder between {% raw %} and {% endraw %}"
-            raise StudyError(f"{self.label}, line {error.lineno}: {error.message}; mend it, or {mend}", key) from None
+            start, end = ("{%", "%}") if self.marks == BRACES else (f"{opening}%", f"%{closing}")
+            mend = f"put text that only looks like a placeholder between {start} raw {end} and {start} endraw {end}"
+            problem = f"{self.label}, line {error.lineno}: {error.message}"
+            raise StudyError(f"{problem}; mend it, or {mend}, or choose other delimiters", key) from None
+        except StudyError:
+            raise
+        except (RecursionError, ValueError):
+            raise StudyError(f"{self.label} is nested too deeply or has too long a number; mend it", key) from None
         except RunFailed as failure:
             raise StudyError(f"{failure}; mend the template", key) from None
         return names
 
     def render(self, inputs: Inputs) -> str:
-        template = _compile(self.source)
         try:
-            return template.render({name: _for_deck(value) for name, value in inputs.items()})
+            return render(_compile(self.source, self.marks), {name: _for_deck(value) for name, value in inputs.items()})
         except Exception as error:
             raise RunFailed(f"{self.label} cannot be filled in: {error}") from None
 
     def render_bytes(self, inputs: Inputs) -> bytes:
-        return self.render(inputs).encode(self.encoding, "surrogateescape")
+        try:
+            return self.render(inputs).encode(self.encoding, _errors(self.encoding))
+        except UnicodeEncodeError as error:
+            letter = error.object[error.start]
+            raise RunFailed(f"{self.label} is in {self.encoding}, which has no {letter!r}; save it as UTF-8") from None
+
+
+def _decode(content: bytes) -> tuple[str, str]:
+    """The text and an encoding that gives the same bytes back, whichever code page they are really in."""
+    wide = [encoding for mark, encoding in _WIDE_ENCODINGS.items() if content.startswith(mark)]
+    even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
+    if 4 * abs(even - odd) > len(content[:200]):  # without a mark, UTF-16 shows in the zero half of each letter
+        wide.append("utf-16-be" if even > odd else "utf-16-le")
+    for encoding in wide:
+        with suppress(UnicodeDecodeError):
+            return content.decode(encoding, _errors(encoding)), encoding
+    encoding = "cp1252" if not content.isascii() and content.decode(errors="ignore").isascii() else "utf-8"
+    return content.decode(encoding, _errors(encoding)), encoding
+
+
+def _errors(encoding: str) -> str:
+    return "surrogatepass" if encoding in _WIDE_ENCODINGS.values() else "surrogateescape"
+
+
+def _parse(source: str, marks: Marks) -> nodes.Template:
+    """Jinja makes all line ends alike, so carriage returns pass through it as another kind of white space."""
+    stand_in = next((space for space in _RARE_SPACES if space not in source), "\r")
+    tree = _environment(marks).parse(source.replace("\r", stand_in))
+    for text in tree.find_all(nodes.TemplateData):
+        text.data = text.data.replace(stand_in, "\r")
+    for constant in tree.find_all(nodes.Const):
+        if isinstance(constant.value, str):
+            constant.value = constant.value.replace(stand_in, "\r")
+    return tree
 
 
 @functools.lru_cache(maxsize=64)
-def _compile(source: str) -> jinja2.Template:
-    return _environment("\r\n" if 2 * source.count("\r\n") > source.count("\n") else "\n").from_string(source)
+def _compile(source: str, marks: Marks) -> jinja2.Template:
+    return _environment(marks).compile_metered(_parse(source, marks))
 
 
 @functools.cache
-def _environment(line_end: str) -> SandboxedEnvironment:
-    environment = SandboxedEnvironment(
+def _environment(marks: Marks) -> Sandbox:
+    opening, closing = ("{", "}") if marks == BRACES else marks
+    return Sandbox(
+        {"field": field},
         undefined=jinja2.StrictUndefined,
         keep_trailing_newline=True,
-        newline_sequence="\r\n" if line_end == "\r\n" else "\n",
-        finalize=lambda value: fit_number(value) if isinstance(value, float) else value,
+        finalize=lambda value: fit_number(value) if isinstance(value, float) else weigh(value),
+        variable_start_string=marks[0],
+        variable_end_string=marks[1],
+        block_start_string=f"{opening}%",
+        block_end_string=f"%{closing}",
+        comment_start_string=f"{opening}#",
+        comment_end_string=f"#{closing}",
     )
-    environment.filters["field"] = field
-    return environment

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uqflow import Adapter, Inputs, Outputs, RunFailed, StudyError
 
 from ..fields import field_terms
-from .formula import Calculator
-from .modes import Array, Modes, is_symmetric
+from ..formula import Calculator
+from .modes import Array, Modes, is_symmetric, shape
 
 Entry = float | str
 Matrix = list[Entry | list[Entry]]
@@ -21,8 +22,22 @@ Matrix = list[Entry | list[Entry]]
 class Response:
     """Of one mode, counted from 1; without `mode`, the largest of them all."""
 
-    quantity: Literal["eigenvalue", "frequency", "real", "imaginary", "damping-ratio"]
+    quantity: Literal["eigenvalue", "frequency", "real", "imaginary", "damping-ratio", "shape"]
     mode: int | None = None
+    reference: int = 1
+    """The degree of freedom that is positive in a shape. The largest would not do: it changes from run to run."""
+
+    def shape(self, modes: Modes, matrices: dict[str, Array]) -> NDArray[np.inexact[Any]]:
+        assert self.mode
+        root = modes.roots[self.mode - 1]
+        if np.isclose(modes.roots, root, rtol=1e-8, atol=1e-7 * abs(modes.roots).max()).sum() > 1:
+            raise RunFailed(f"mode {self.mode} shares its frequency with another, so it has no one shape")
+        vector = shape(matrices["mass"], matrices.get("damping"), matrices["stiffness"], root)
+        pivot = vector[self.reference - 1]
+        if abs(pivot) < 1e-8 * np.abs(vector).max():
+            problem = f"degree of freedom {self.reference} is at rest in mode {self.mode}, so it cannot fix the sign"
+            raise RunFailed(f"{problem}; set reference = {np.abs(vector).argmax() + 1}")
+        return vector * abs(pivot) / pivot
 
     def of(self, modes: Modes) -> float:
         with np.errstate(all="ignore"):
@@ -67,6 +82,11 @@ class Eigen(Adapter):
         for name, output in self.outputs.items():
             if output.mode is not None and not 1 <= output.mode <= size:
                 raise StudyError(f"there is no mode {output.mode}; they count from 1 to {size}", f"outputs.{name}.mode")
+            if output.quantity == "shape" and output.mode is None:
+                raise StudyError("is missing; say which mode's shape to take", f"outputs.{name}.mode")
+            if not 1 <= output.reference <= size or (output.reference != 1 and output.quantity != "shape"):
+                mend = f'goes with quantity = "shape", and counts from 1 to {size}'
+                raise StudyError(f"{mend}; mend it or remove it", f"outputs.{name}.reference")
             if output.quantity == "eigenvalue" and self.damping:
                 mend = 'is complex where there is damping; ask for "real", "imaginary" or "frequency"'
                 raise StudyError(f"an eigenvalue {mend}", f"outputs.{name}.quantity")
@@ -78,7 +98,7 @@ class Eigen(Adapter):
         calculator = Calculator(inputs)
         try:
             matrices = self._assemble(calculator)
-            self.run(inputs)
+            values = self.run(inputs)
         except RunFailed as failure:
             raise StudyError(str(failure)) from None
         warnings = [
@@ -86,6 +106,11 @@ class Eigen(Adapter):
             for key, matrix in matrices.items()
             if not is_symmetric(matrix)
         ]
+        for name, output in self.outputs.items():
+            sizes = np.abs(np.asarray(values[name]))
+            if output.quantity == "shape" and sizes[output.reference - 1] < 0.1 * sizes.max():
+                risk = f"The sign of {name} may flip between runs, as its reference hardly moves"
+                warnings.append(f"{risk}; set reference = {sizes.argmax() + 1}.")
         if unused := sorted(inputs.keys() - calculator.used - field_terms(inputs)):
             warnings.append(f"No matrix uses {', '.join(unused)}.")
         return warnings
@@ -98,7 +123,10 @@ class Eigen(Adapter):
         except np.linalg.LinAlgError:
             raise RunFailed("the mass matrix is not positive definite; mend it, or bound its laws") from None
         modes = Modes.of(mass, matrices.get("damping"), matrices["stiffness"])
-        return {name: output.of(modes) for name, output in self.outputs.items()}
+        return {
+            name: output.shape(modes, matrices) if output.quantity == "shape" else output.of(modes)
+            for name, output in self.outputs.items()
+        }
 
     @property
     def _given(self) -> dict[str, Matrix]:

@@ -1,6 +1,7 @@
 """The roots s of det(s² M + s C + K) = 0, two to a mode."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,16 @@ class Modes:
         level = np.cumsum(np.r_[0, np.diff(squares[order]) > 1e-9 * abs(squares[order][1:])])
         order = order[np.lexsort((decays[order], level))]
         return cls(squares[order], first[order], decays[order])
+
+
+def shape(mass: Array, damping: Array | None, stiffness: Array, root: complex) -> NDArray[np.inexact[Any]]:
+    """The motion at a root, of unit modal mass and any sign. Real if the system is symmetric and undamped."""
+    dynamic = root**2 * mass + stiffness + (0 if damping is None else root * damping)
+    if damping is None and is_symmetric(mass) and is_symmetric(stiffness):
+        dynamic = dynamic.real
+    scale = np.diag(mass) ** -0.5  # displacements and rotations differ widely in their units
+    vector = scale * linalg.svd(dynamic * np.outer(scale, scale))[2][-1].conj()
+    return vector / np.sqrt((vector.conj() @ mass @ vector).real)
 
 
 def is_symmetric(matrix: Array) -> bool:

@@ -96,7 +96,7 @@ def test_each_run_has_a_fresh_folder_with_its_files(tmp_path):
     ("ending", "reason"),
     [
         ("echo y = 1; exit 3", "status 3"),
-        ("echo y = 1e999", "is inf"),
+        ("echo y = 1e999", "not a finite number"),
         ("true", "no matches"),
         ("kill -SEGV $$", "crashed"),
     ],

@@ -98,3 +98,35 @@ def test_bad_descriptions(keys, message):
 def test_unused_inputs_are_named_but_not_a_fields_terms():
     inputs = {"k": [1.0], "k_1": 0.0, "spare": 1.0}
     assert eigen(mass=[1], stiffness=["k[0]"]).check(inputs) == ["No matrix uses spare."]
+
+
+@pytest.mark.parametrize("damping", [None, [0.3] * 3, [9] * 3])
+def test_shapes_of_a_chain_are_sines_of_unit_modal_mass(damping):
+    keys = {"damping": damping} if damping else {}
+    shapes = np.array(values("shape", mass=[2, 2, 2], stiffness=CHAIN, **keys))
+    assert shapes == pytest.approx(np.sin(np.outer([1, 2, 3], [1, 2, 3]) * np.pi / 4) / 2, abs=1e-12)
+    assert np.iscomplexobj(shapes) == bool(damping)
+
+
+def test_a_complex_shape_solves_the_equation_of_motion():
+    mass, damping = np.diag([1.0, 2, 3]), np.diag([0.5, 0, 0])
+    system = dict(mass=mass, stiffness=CHAIN, damping=damping)
+    roots = np.array(values("real", **system)) + 1j * np.array(values("imaginary", **system))
+    for root, shape in zip(roots, values("shape", **system), strict=True):
+        assert (root**2 * mass + root * damping + CHAIN) @ shape == pytest.approx(np.zeros(3), abs=1e-12)
+        assert shape[0] == pytest.approx(abs(shape[0])) and abs(shape.imag).max() > 1e-3
+
+
+def test_the_sign_of_a_shape_holds_where_its_largest_entry_changes():
+    second = [values("shape", mass=[1, last], stiffness=[[2, -1], [-1, 2]])[1] for last in (0.99, 1.01)]
+    assert abs(second[0]).argmax() != abs(second[1]).argmax()
+    assert second[0] == pytest.approx(second[1], abs=0.02)
+
+
+def test_shapes_without_a_sure_sign_or_direction():
+    outputs = {"phi": {"quantity": "shape", "mode": 2, "reference": 2}}
+    with pytest.raises(uqflow.StudyError, match="at rest in mode 2"):
+        eigen(mass=[1, 1, 1], stiffness=CHAIN, outputs=outputs).check({})
+    assert "sign of phi may flip" in eigen(mass=[1, 1, 1.01], stiffness=CHAIN, outputs=outputs).check({})[0]
+    with pytest.raises(uqflow.StudyError, match="shares its frequency"):
+        eigen("shape", mass=[1, 1], stiffness=[3, 3]).check({})

@@ -1,0 +1,94 @@
+"""Rows of numbers that have no column names. Problems are ValueErrors that name the line."""
+
+import re
+from typing import NamedTuple
+
+from uqflow import parse_number
+
+# What stands in a number's place counts as one, so that a bad row is refused and not passed over.
+_NUMERIC = re.compile(r"[-+−]?([.,]?\d[-+\d.,edq]*|nan(\(.*\))?|inf(inity)?|\*{3,})", re.I)
+_SEPARATORS = re.compile(r"[\s;=|]+")
+_DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([ed][-+]?\d+)?", re.I)
+
+
+class Row(NamedTuple):
+    line: int
+    text: str
+    cells: list[str]
+
+    def number(self, column: int | list[int]) -> float:
+        """By the cell's number, or by its first and last character."""
+        if isinstance(column, int) and abs(column) > len(self.cells):
+            raise ValueError(f"line {self.line} has {len(self.cells)} columns, too few for column {column}")
+        cell = self.text[column[0] - 1 : column[1]] if isinstance(column, list) else self.cells[column - (column > 0)]
+        try:
+            return parse_number(cell)
+        except ValueError as error:
+            raise ValueError(f"line {self.line}, column {column}: {error}") from None
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(_NUMERIC.fullmatch, self.cells))
+
+
+def row_at(lines: list[str], index: int) -> Row:
+    """A line's words. One such as 1,5 stays whole, and so is refused: it may be one number or two."""
+    if not 0 <= index < len(lines):
+        raise ValueError(f"there is no line {index + 1}; mend the offset")
+    words = _SEPARATORS.split(lines[index])
+    cells = (cell for word in words for cell in ([word] if _DECIMAL_COMMA.fullmatch(word) else word.split(",")))
+    return Row(index + 1, lines[index], list(filter(None, cells)))
+
+
+def block(lines: list[str], start: int, until: str | None, fixed_width: bool) -> list[Row]:
+    """From the first line that is not blank, to one without a number; or all with numbers before `until`."""
+    rows: list[Row] = []
+    for index in range(start, len(lines)):
+        row = row_at(lines, index)
+        if until is not None and " ".join(until.split()) in " ".join(row.text.split()):
+            break
+        if row.has_number:
+            rows.append(row)
+        elif until is None and (rows or row.cells):
+            break
+    else:
+        if until is not None:
+            raise ValueError(f"no line after line {start} has {until!r}, so the block may be cut short")
+    if not fixed_width:
+        _require_alike(rows, "mend offset, or end the block with until")
+    return rows
+
+
+def unnamed_table(text: str, column: int) -> list[Row]:
+    """The rows of a delimited table, without its titles, header, comments and empty lines."""
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;") and line.lstrip()[0] != "#"]
+    mark = next((mark for mark in ";\t,|" if lines and mark in lines[-1][1].strip()), None)
+    rows = [Row(n, line, _cells(line, mark)) for n, line in lines]
+    rows = rows[next((at for at, row in enumerate(rows) if _is_data(row, column)), len(rows)) :]
+    for row in rows:
+        if any(len(words := cell.split()) > 1 and all(map(_NUMERIC.fullmatch, words)) for cell in row.cells):
+            raise ValueError(f"line {row.line} has both spaces and {mark!r} between its numbers; use one of them")
+    _require_alike(rows, "name the column, or read the table as a block below an anchor")
+    return rows
+
+
+def _cells(line: str, mark: str | None) -> list[str]:
+    if mark == "\t" and "," not in line:  # as often padding as a delimiter
+        return line.split()
+    cells = [cell.strip().strip('"') for cell in line.strip().rstrip(mark).split(mark)]
+    return [cell.replace(",", ".") for cell in cells] if mark in (";", "\t") and "." not in line else cells
+
+
+def _is_data(row: Row, column: int) -> bool:
+    """A label may stand beside the numbers, but a row is no header just because the cell to be read is bad."""
+    at = column - 1 if column > 0 else len(row.cells) + column
+    chosen = [word for i, cell in enumerate(row.cells) if i == at for word in cell.split()]
+    others = [cell for i, cell in enumerate(row.cells) if i != at and cell]
+    return any(words and all(map(_NUMERIC.fullmatch, words)) for words in (chosen, others))
+
+
+def _require_alike(rows: list[Row], mend: str) -> None:
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells):
+            counts = f"line {row.line} has {len(row.cells)} columns, but line {rows[0].line} has {len(rows[0].cells)}"
+            raise ValueError(f"{counts}; {mend}")

@@ -1,0 +1,55 @@
+"""The programs of a run, and the signs that they failed."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from uqflow import RunFailed, StudyError
+
+from ..programs import quote_line, read_text, require_inside
+from .outputs import compile_pattern
+
+_SHELLS = {"sh", "ash", "bash", "dash", "ksh", "zsh", "csh", "tcsh", "fish"}
+_LOGS = {"stdout.log": "standard output", "stderr.log": "standard error"}
+
+
+@dataclass(frozen=True)
+class Step:
+    command: list[str]
+    stdin: str | None = None
+    """A file in the run's folder: a filled-in template, or what an earlier step wrote."""
+
+    def __post_init__(self) -> None:
+        if not self.command or not self.command[0].strip():
+            raise StudyError('is empty; list the program and its arguments, as ["ccx", "beam"]', "command")
+        require_inside(self.stdin or "", "stdin")
+
+    @property
+    def script(self) -> str | None:
+        """The argument that a shell is to run, as in `sh -c SCRIPT`."""
+        for at, word in enumerate(self.command):
+            if PurePosixPath(word).name in _SHELLS:
+                rest = self.command[at + 1 :]
+                flag = next((i for i, option in enumerate(rest) if re.fullmatch(r"-[a-z]*c[a-z]*", option)), len(rest))
+                return next((text for text in rest[flag + 1 :] if not text.startswith("-")), None)
+        return None
+
+
+@dataclass(frozen=True)
+class Symptom:
+    """A pattern that fails a run, in `file` or else in standard output or standard error."""
+
+    regex: str
+    file: str | None = None
+
+    def __post_init__(self) -> None:
+        if compile_pattern(self.regex, "regex").search(""):
+            raise StudyError("matches an empty line, so every run would fail; mend it", "regex")
+        require_inside(self.file or "", "file")
+
+    def look_for(self, folder: Path) -> None:
+        for name, place in ({self.file: self.file} if self.file else _LOGS).items():
+            text = read_text(folder / name, place) if (folder / name).exists() else ""
+            if found := compile_pattern(self.regex, "regex").search(text):
+                line = text.count("\n", 0, found.start()) + 1
+                raise RunFailed(f"fail_if matches {place}, {quote_line(text, line)}")
