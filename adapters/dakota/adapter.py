@@ -1,0 +1,117 @@
+"""Write a parameters file, call `driver PARAMETERS RESULTS`, read the results file."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from uqflow import File, FolderAdapter, Inputs, Outputs, RunFailed, StudyError
+
+from ..fields import field_terms
+from ..programs import plain_name, quote_line, read_text, require_inside, require_program, run_placed
+from .parameters import Parameters, Value
+from .results import Entry, read_results
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dakota(FolderAdapter):
+    driver: str | list[str]
+    variables: list[str]
+    """Drivers read by position, so the order belongs to the model, and cannot be left to that of `[inputs]`."""
+    responses: list[str]
+    files: list[File] = field(default_factory=list)
+    parameters_format: Literal["standard", "aprepro", "json"] = "standard"
+    parameters_file: str = "params.in"
+    results_file: str = "results.out"
+    analysis_components: list[str] = field(default_factory=list)
+    labeled: bool = False
+
+    def __post_init__(self) -> None:
+        if not self._words or not self._words[0].strip():
+            raise StudyError('is empty; name the analysis driver, as "./driver.sh"', "driver")
+        if operator := next((word for word in self._words if word in ("|", "<", ">", ">>", "&&", "||", ";")), None):
+            raise StudyError(f"has {operator}, but there is no shell; put the line in a script", "driver")
+        for key, names in (("variables", self.variables), ("responses", self.responses)):
+            if not names:
+                raise StudyError("is empty; list the descriptors, in the order that the driver knows", key)
+            if len(set(names)) < len(names):
+                raise StudyError(f"has {max(names, key=names.count)} twice; list it once", key)
+            if spaced := [name for name in names if name.split() != [name]]:
+                raise StudyError(f"{spaced[0]!r} is no descriptor; write one word, without spaces", key)
+        taken = set(self._placed)
+        for key, name in (("parameters_file", self.parameters_file), ("results_file", self.results_file)):
+            require_inside(name, key)
+            if plain_name(name) in {*taken, "."}:
+                raise StudyError(f"{name!r} is taken in the run's folder; remove it from files, or rename it", key)
+            taken.add(plain_name(name))
+
+    def fingerprint(self) -> Mapping[str, object]:
+        parts = {key: part for key, part in super().fingerprint().items() if key not in ("files", "labeled")}
+        return parts | {"driver": self._words} | {f"file {file.name}": file for file in self.files}
+
+    def reader_fingerprint(self) -> object:
+        return {"labeled": self.labeled}
+
+    def output_names(self) -> Sequence[str]:
+        return self.responses
+
+    def check(self, inputs: Inputs) -> Sequence[str]:
+        self._values(inputs)
+        terms = field_terms(inputs)
+        unused = [name for name in inputs if name not in self.variables and name not in terms]
+        return [f"model.variables leaves out {', '.join(unused)}, so the driver never sees it."] if unused else []
+
+    def check_machine(self) -> None:
+        require_program(self._command[0], self._placed, "driver")
+
+    def solve(self, inputs: Inputs, folder: Path) -> None:
+        parameters = Parameters(self._values(inputs), self.responses, " ".join(self._words), self.analysis_components)
+        text: str = getattr(parameters, self.parameters_format)()
+        for file in (*self.files, File(self.parameters_file, text.encode())):
+            file.write(folder)
+        run_placed([*self._command, self.parameters_file, self.results_file], folder, self._placed, self.timeout)
+
+    def read(self, folder: Path) -> Outputs:
+        return {name: entry.value for name, entry in self._results(folder)[1].items()}
+
+    def sources(self, folder: Path) -> Mapping[str, str]:
+        text, entries = self._results(folder)
+        return {name: f"{self.results_file}, {quote_line(text, entry.line)}" for name, entry in entries.items()}
+
+    def _results(self, folder: Path) -> tuple[str, dict[str, Entry]]:
+        text = read_text(folder / self.results_file, self.results_file)
+        try:
+            return text, read_results(text, self.responses, self.labeled)
+        except (ValueError, RecursionError) as error:
+            raise RunFailed(f"{self.results_file}: {error}") from None
+
+    def _values(self, inputs: Inputs) -> dict[str, Value]:
+        values: dict[str, Value] = {}
+        for name in self.variables:
+            if name not in inputs:
+                raise StudyError.unknown("input", name, inputs, "variables")
+            value = inputs[name]
+            if isinstance(value, list):
+                raise StudyError(f"{name} is a field; list its variables {name}_1, {name}_2 and so on", "variables")
+            if isinstance(value, str) and not value.isprintable():
+                raise StudyError(f"{name} must be one line of text; mend it in [inputs]", "variables")
+            values[name] = int(value) if isinstance(value, bool) else value
+        return values
+
+    @property
+    def _words(self) -> list[str]:
+        try:
+            return shlex.split(self.driver) if isinstance(self.driver, str) else self.driver
+        except ValueError:
+            raise StudyError("has an unclosed quote; close it, or give a list of words", "driver") from None
+
+    @property
+    def _command(self) -> list[str]:
+        """Dakota looks for a driver in the working folder first."""
+        program, *arguments = self._words
+        return [f"./{program}" if program in self._placed else program, *arguments]
+
+    @property
+    def _placed(self) -> list[str]:
+        return [file.name for file in self.files]

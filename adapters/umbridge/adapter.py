@@ -1,0 +1,175 @@
+"""Send the inputs to the server, and keep its answer, so that other outputs need no new runs."""
+
+import json
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from uqflow import FolderAdapter, Inputs, Outputs, RunFailed, StudyError
+
+from ..fields import field_terms
+from ..programs import read_text
+from ..vectors import Value, assemble
+from .client import Server, Unreachable, answer_part
+
+_ANSWER = "answer.json"
+_QUERY_SECONDS = 30
+_TRIES = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """One of the model's output vectors, or one `index` of it. All count from 1."""
+
+    vector: int = 1
+    index: int | None = None
+    axis: int | None = None
+    imaginary: int | None = None
+
+    def __post_init__(self) -> None:
+        for key, number in vars(self).items():
+            if number is not None and number < 1:
+                raise StudyError("counts from 1; mend it", key)
+        if self.index and self.axis:
+            raise StudyError("goes with a whole vector; remove it, or index", "axis")
+
+    def require_sizes(self, sizes: Sequence[int], key: str) -> None:
+        for number in filter(None, (self.vector, self.axis, self.imaginary)):
+            if number > len(sizes) or (self.index or 1) > sizes[number - 1]:
+                raise StudyError(f"is not among the model's output vectors, of sizes {list(sizes)}; mend it", key)
+
+    def of(self, vectors: list[list[float]]) -> Value:
+        part = slice(self.index - 1, self.index) if self.index else slice(None)
+        values, axis, imaginary = (
+            vectors[n - 1][part] if n else None for n in (self.vector, self.axis, self.imaginary)
+        )
+        assert values
+        return assemble(values, axis, imaginary, single=len(values) == 1 and not axis)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UmBridge(FolderAdapter):
+    url: str = field(repr=False)
+    inputs: list[str | list[str]]
+    """The names in the one input vector, or a list of them for each."""
+    name: str = "forward"
+    config: dict[str, Any] = field(default_factory=dict)
+    outputs: dict[str, Output] = field(default_factory=dict)
+    alias: str | None = None
+    """Stands for the URL in the fingerprint, for a server that moves."""
+
+    def __post_init__(self) -> None:
+        Server.at(self.url)
+        if len({isinstance(entry, list) for entry in self.inputs}) != 1:
+            raise StudyError('must list names, as ["a", "b"], or a list of them for each input vector', "inputs")
+        try:
+            json.dumps(self.config, allow_nan=False)
+        except (TypeError, ValueError):
+            raise StudyError("has a date or a number that is not finite; put it in quotes", "config") from None
+
+    def fingerprint(self) -> Mapping[str, object]:
+        server = self.alias or self._server.address
+        return {"server": server, "name": self.name, "inputs": self._layout, "config": self.config}
+
+    def reader_fingerprint(self) -> object:
+        return self.outputs
+
+    def output_names(self) -> Sequence[str] | None:
+        return list(self.outputs) or None
+
+    def check(self, inputs: Inputs) -> Sequence[str]:
+        self._vectors(inputs)
+        used = {name for names in self._layout for name in names} | field_terms(inputs)
+        unused = [name for name in inputs if name not in used]
+        return [f"model.inputs leaves out {', '.join(unused)}, so the server never sees it."] if unused else []
+
+    def check_machine(self) -> None:
+        try:
+            models = self._query("Info", "models")
+            if self.name not in models:
+                raise StudyError.unknown("model", self.name, models, "name")
+            if not self._query("ModelInfo", "support").get("Evaluate"):
+                raise StudyError(f"the model {self.name!r} does not support Evaluate; name another", "name")
+            wanted, sizes = self._query("InputSizes", "inputSizes"), self._query("OutputSizes", "outputSizes")
+        except (Unreachable, TimeoutError) as error:
+            problem = f"cannot reach {self._server.address} ({error}); start the server, or mend its address"
+            raise StudyError(problem, "url") from None
+        except RunFailed as failure:
+            raise StudyError(f"{failure}; check the address, the password and config", "url") from None
+        # A field is one name for many values, so here only too many names are surely wrong.
+        given = [len(names) for names in self._layout]
+        if len(given) != len(wanted) or any(count > size for count, size in zip(given, wanted, strict=True)):
+            raise StudyError(f"gives vectors of sizes {given}, but the model takes {wanted}; mend it", "inputs")
+        for name, output in self.outputs.items():
+            output.require_sizes(sizes, f"outputs.{name}")
+
+    def solve(self, inputs: Inputs, folder: Path) -> None:
+        answer = self._evaluate({"name": self.name, "input": self._vectors(inputs), "config": self.config})
+        answer_part(answer, "output")
+        (folder / _ANSWER).write_bytes(answer.encode())
+
+    def read(self, folder: Path) -> Outputs:
+        answer = answer_part(read_text(folder / _ANSWER, _ANSWER), "output")
+        try:
+            vectors = [[float("nan" if number is None else number) for number in vector] for vector in answer]
+            numbered = {f"y{n}" if len(vectors) > 1 else "y": Output(vector=n) for n in range(1, len(vectors) + 1)}
+            outputs = self.outputs or numbered
+            for name, output in outputs.items():
+                output.require_sizes([len(vector) for vector in vectors], f"output {name!r}")
+            return {name: output.of(vectors) for name, output in outputs.items()}
+        except (TypeError, ValueError) as error:
+            raise RunFailed(f"the server's answer does not fit: {error}") from None
+
+    def _evaluate(self, request: object) -> str:
+        """A server that is away says nothing of the point, unless it comes back and is lost to it each time."""
+        server, seconds = self._server, self.timeout.total_seconds() if self.timeout else None
+        for _ in range(_TRIES):
+            try:
+                return server.ask("Evaluate", request, seconds)
+            except TimeoutError:
+                mend = "to try again, raise the timeout and use uqflow retry"
+                raise RunFailed(
+                    f"{server.address} gave no answer within the timeout of {seconds:g} s; {mend}"
+                ) from None
+            except Unreachable as error:
+                reason = str(error)
+                self._await_server(reason)
+        raise RunFailed(f"{server.address} is up, but did not answer this run in {_TRIES} tries: {reason}")
+
+    def _await_server(self, reason: str) -> None:
+        message = "Waiting for %s (%s). Start it again, or stop with Ctrl-C: finished runs are kept."
+        logging.getLogger(__name__).warning(message, self._server.address, reason)
+        pause = 0.1
+        while True:
+            time.sleep(pause)
+            with suppress(Unreachable, TimeoutError, RunFailed):
+                if self.name in self._query("Info", "models"):
+                    return
+            pause = min(2 * pause, 5)
+
+    def _query(self, route: str, key: str) -> Any:
+        request = None if route == "Info" else {"name": self.name, "config": self.config}
+        return answer_part(self._server.ask(route, request, _QUERY_SECONDS), key)
+
+    def _vectors(self, inputs: Inputs) -> list[list[float]]:
+        def numbers(name: str) -> list[float]:
+            if name not in inputs:
+                raise StudyError.unknown("input", name, inputs, "inputs")
+            if isinstance(value := inputs[name], str):
+                raise StudyError(f"{name} is text, and the protocol takes numbers; move it to config", "inputs")
+            return value if isinstance(value, list) else [float(value)]
+
+        return [[number for name in names for number in numbers(name)] for names in self._layout]
+
+    @property
+    def _layout(self) -> list[list[str]]:
+        vectors = [entry for entry in self.inputs if isinstance(entry, list)]
+        return vectors or [[entry for entry in self.inputs if isinstance(entry, str)]]
+
+    @property
+    def _server(self) -> Server:
+        return Server.at(self.url)
