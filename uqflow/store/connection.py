@@ -40,7 +40,8 @@ class Database:
         except (sa.exc.ArgumentError, ValueError):  # not quoted: the URL may hold a password
             raise StudyError(_FORMS) from None
         self._secrets = [url.password, *(v for k, vs in url.normalized_query.items() if "password" in k for v in vs)]
-        self.name = self.engine.url.set(query={}).render_as_string(hide_password=True)
+        shown = (self.engine.url.database or "").encode(errors="replace").decode()  # a path may be undecodable
+        self.name = self.engine.url.set(query={}, database=shown or None).render_as_string(hide_password=True)
 
     def transact(self, work: Callable[[sa.Connection], T], *, write: bool = True) -> T:
         """`work` is done again if the server is lost, even after its commit, so it must bear repeating."""
