@@ -37,6 +37,7 @@ def test_tables_as_people_save_them(content):
         ("a;b\n1.234;2,5\n5;3,5", "line 2.*thousands"),
         ("a,b\n1,2\n1,5,2\n3,4", "line 3 has 3 cells"),
         ("a\n1\n#N/A\n2", "line 3"),
+        ("a,b\n#DIV/0!,1.5\n2,3", "line 2, column 'a'"),
         ("id,a\nx,1\ny,2\nTotal,3", "line 4 is marked 'Total'"),
         ("a,a\n1,2", "2 columns"),
         ("aa,b\n1,2", "did you mean 'aa'"),

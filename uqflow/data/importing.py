@@ -74,6 +74,8 @@ def import_runs(
         notes.append(f"  Columns not read: {listing(ignored)}.")
     if assumed := [name for name in inputs.constants if name not in positions]:
         notes.append(f"  Constants without a column, taken to be the study's: {listing(assumed)}.")
+    if not expected and not isinstance(study._adapter, NoSolver):
+        notes.append("  The model has not run yet. It must give these outputs, under exactly these names.")
     if not uses_imports(study):
         notes.append(f'  The method "{study._method_name}" chooses its own points. To fit these runs, {ABLE}.')
     return notes
@@ -96,6 +98,8 @@ def _output_columns(
     if not expected:
         numeric = {i: t for i, t in free.items() if _fold(t) not in _LABELS and _holds_numbers(table, i)}
         columns = {name.removesuffix(" (output)"): parts for name, parts in layout.group(numeric).items()}
+        if [*columns] == ["Y"]:  # a Python model's one output
+            columns = {"y": columns["Y"]}
         require(columns, "has no column of outputs beside the inputs; add one, or name it with --output")
     else:
         columns = {}

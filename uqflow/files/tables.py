@@ -91,11 +91,14 @@ class Table:
         first = next((i for i, (_, cells) in enumerate(rows) if i and _is_data(cells, rows[i : i + 50])), None)
         if first is None:
             return None
-        at = max(range(first), key=lambda i: (sum(map(bool, rows[i][1])), len(set(rows[i][1])), i))
-        header = [cell.removeprefix("#").strip() for cell in rows[at][1]]
-        header[0] = header[0].removeprefix("%").strip()  # as Dakota marks its header
-        if delimiter == " ":
-            header = [cell for cell in header if cell]
+
+        def fitness(i: int) -> tuple[bool, int, int, int]:
+            titles = [title for title in _titles(rows[i][1], delimiter) if title]
+            # Spaces cut a title into words, so there the header is as wide as the data.
+            return delimiter == " " and len(titles) == len(rows[first][1]), len(titles), len(set(titles)), i
+
+        at = max(range(first), key=fitness)
+        header = _titles(rows[at][1], delimiter)
         return cls(header, [row for row in rows[at + 1 :] if not _COMMENT.match(row[1][0])], delimiter)
 
     def _regularity(self) -> float:
@@ -215,11 +218,17 @@ def _tidy(records: list[Row]) -> list[Row]:
     return rows
 
 
+def _titles(cells: list[str], delimiter: str) -> list[str]:
+    """Without the marks of a comment; Dakota's is `%`."""
+    titles = [cell.removeprefix("#").strip() for cell in (cells[0].removeprefix("%"), *cells[1:])]
+    return [title for title in titles if title or delimiter != " "]
+
+
 def _is_data(cells: list[str], below: list[Row]) -> bool:
     """Whether a row is the first of the data, rather than a title that mentions a number."""
     usual = Counter(len(cells) for _, cells in below).most_common(1)[0][0]
     numbers = sum(_has_number([cell]) for cell in cells)
-    return not cells[0].startswith("#") and numbers > 0 and (len(cells) >= usual or numbers == len(cells))
+    return not _COMMENT.match(cells[0]) and numbers > 0 and (len(cells) >= usual or numbers == len(cells))
 
 
 def _has_number(cells: list[str]) -> bool:

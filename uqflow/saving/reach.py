@@ -10,7 +10,7 @@ from ..designs.sampling import draw
 from ..inputs.joint import JointLaw
 
 _MARGIN = 0.01
-_LEEWAY = 1.5
+_LEEWAY = 1.1
 
 
 class Reach(NamedTuple):

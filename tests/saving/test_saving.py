@@ -1,0 +1,175 @@
+import functools
+import io
+import json
+import pickle
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from support import NORMAL, UNIFORM, law_of, solve
+from uqflow import StudyError
+from uqflow.designs.sampling import draw
+from uqflow.learning import factorized, kernels
+from uqflow.learning.axes import Axes
+from uqflow.learning.dense import Dense
+from uqflow.learning.evidence import Settings
+from uqflow.learning.sparse import Sparse
+from uqflow.learning.warps import Warp
+from uqflow.saving import archive, load_surrogate, save, steps
+from uqflow.saving.encoding import encode
+
+LOGNORMAL = {"distribution": "lognormal", "mean": 1, "cov": 0.2, "upper": 3}
+PLAIN = {"b": UNIFORM, "c": LOGNORMAL, "k": 2.5, "a": UNIFORM}
+GROUPED = {
+    "mix": {"distribution": "dirichlet", "names": ["c", "a"], "alpha": [4, 2, 3]},
+    "ball": {"distribution": "gegenbauer", "names": ["b", "d"], "mu": 1},
+}
+TIED = [{"inputs": ["c", "a"], "pearson": 0.8}]
+PDD = {"name": "pdd", "order": 2}
+CASES = {
+    "gpce": dict(method={"name": "gpce", "fit": "lars"}),
+    "copula": dict(method={"name": "pce", "order": 3}, correlations=TIED),
+    "groups": dict(method={"name": "pce", "order": 3}, inputs=GROUPED),
+    "factorized": dict(method=PDD | {"form": "factorized"}),
+    "logarithmic": dict(method=PDD | {"form": "logarithmic"}),
+    "hybrid": dict(method=PDD | {"form": "hybrid", "weights": "free"}),
+    "sparse-grid": dict(method={"name": "sparse-grid", "max_runs": 40}),
+    "adaptive-pdd": dict(method={"name": "adaptive-pdd", "max_runs": 40}),
+    "auto": dict(method={"max_runs": 20}),
+}
+
+
+def truth(a, b, c, **_):
+    return (2 + a) * (3 + b) * np.sqrt(1 + c)
+
+
+def model(**inputs):
+    return {"y": truth(**inputs), "flat": 7.0}
+
+
+def with_vector(**inputs):
+    return {"u": truth(**inputs) * np.arange(4.0) + inputs["a"], "y": truth(**inputs)}
+
+
+def outcome_of(**tables):
+    with tempfile.TemporaryDirectory() as folder:
+        return solve(folder, **tables)._outcome
+
+
+@functools.cache
+def outcome(case):
+    if case == "vector":
+        return outcome_of(inputs=PLAIN, model=with_vector, method={"name": "gpce"})
+    return outcome_of(**{"inputs": PLAIN, "model": model} | CASES[case])
+
+
+def points(law, columns, widen=1.0):
+    x = law.from_normal(widen * draw("sobol", 64, law.dimension, seed=5))
+    return x[:, [law.names.index(name) for name in columns]]
+
+
+@pytest.mark.parametrize("case", [*CASES, "vector"])
+def test_a_saved_surrogate_predicts_as_the_live_one_far_into_the_tails(case, tmp_path):
+    live = outcome(case)
+    save(live, tmp_path / "s.uqs")
+    saved, x = load_surrogate(tmp_path / "s.uqs"), points(live.problem.law, live.columns, widen=2)
+    assert saved.inputs == tuple(live.columns)
+    assert saved.errors == {name: output["error"] for name, output in live.to_dict()["outputs"].items()}
+    ours, theirs = saved.predict(x), live.predict(x)
+    assert list(ours) == list(theirs)
+    for name in theirs:
+        assert ours[name].shape == theirs[name].shape
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-8)
+    assert saved.predict(x[:0])["y"].shape == (0,)
+
+
+def members():
+    """One of each kind that `auto` blends, whichever it happens to choose for a given model."""
+    law = law_of(PLAIN)
+    x, axes, powers = points(law, law.names)[:30], Axes.of(law), np.array([1, 0.5, 0])
+    y = truth(*x.T)
+    warps = Warp.starts(y)
+    yield Sparse(axes, x, y, powers, warps[1])
+    yield factorized.Factorized(axes, x, y, powers)
+    radial = kernels.Radial(np.full((1, 3), 0.1), np.full(3, 0.3), rough=True)
+    for kernel, warp in zip([kernels.Product(), kernels.Additive(3, np.array([[0, 3]])), radial], warps, strict=True):
+        yield Dense(
+            axes, x, y, Settings(kernel=kernel, theta=kernel.prior(3).start, powers=powers, warp=warp, noise=1e-6)
+        )
+
+
+def test_every_member_of_a_blend_survives_the_file():
+    x = points(law_of(PLAIN), "abc", widen=2)
+    for member in members():
+        document = archive.unpack(zipfile.ZipFile(io.BytesIO(archive.pack({"step": encode(member, None)}))))
+        np.testing.assert_allclose(steps.build(document["step"])(x)[:, 0], member.predict(x), rtol=1e-8)
+
+
+def test_files_of_format_1_still_load():
+    """Never write these again: they stand for the files that users have. Each checks itself as it loads."""
+    seen = set()
+    for file in (Path(__file__).parent / "format-1").iterdir():
+        saved = load_surrogate(file)
+        law = law_of(GROUPED) if "d" in saved.inputs else law_of(PLAIN, TIED)
+        x = points(law, saved.inputs, widen=0.5)
+        expected = truth(**dict(zip(saved.inputs, x.T, strict=True)))
+        np.testing.assert_allclose(saved.predict(x)["y"], expected, rtol=0.03)
+        text = zipfile.ZipFile(file).read("surrogate.json").decode()
+        seen |= {name for name in steps._STEPS if f'"step": "{name}"' in text}
+    assert seen == set(steps._STEPS)
+
+
+def test_what_cannot_be_saved_is_refused(tmp_path):
+    class Own(type(stats.norm)):
+        pass
+
+    inputs = {"a": Own(name="norm")(), "b": UNIFORM, "c": UNIFORM}
+    hermite = outcome_of(inputs=inputs, model=model, method={"name": "pce", "polynomials": "hermite"})
+    with pytest.raises(StudyError, match="reads a through a law written in Python"):
+        save(hermite, tmp_path / "s.uqs")
+    sampled = outcome_of(inputs={"a": NORMAL}, model=lambda a: a, method={"name": "sampling", "runs": 32})
+    with pytest.raises(StudyError, match="has no surrogate"):
+        save(sampled, tmp_path / "s.uqs")
+    assert not list(tmp_path.iterdir())
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_newer_and_damaged_files_are_refused_and_nothing_in_them_runs(tmp_path):
+    file, sprung = tmp_path / "s.uqs", tmp_path / "sprung"
+    save(outcome("copula"), file)
+    whole = file.read_bytes()
+    with zipfile.ZipFile(file) as opened:
+        parts = {name: opened.read(name) for name in opened.namelist()}
+    text, pickled = parts["surrogate.json"].decode(), io.BytesIO()
+    np.save(pickled, np.array([Trap(sprung)]))
+
+    def changed(name, content):
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as written:
+            for member, own in (parts | {name: content}).items():
+                written.writestr(member, own)
+        return buffer.getvalue()
+
+    for content, message in [
+        (changed("surrogate.json", json.dumps({"format": 2})), "has format 2.*upgrade"),
+        (changed("surrogate.json", text.replace('"expansion"', '"eval"')), "the step 'eval'"),
+        (changed("surrogate.json", text.replace('"lognorm"', '"describe"')), "has no law"),
+        (changed("surrogate.json", text.replace('"centre": 0.0', '"centre": 0.5')), "do not reproduce"),
+        (changed("arrays/0.npy", pickled.getvalue()), "damaged"),
+        (pickle.dumps(Trap(sprung)), "damaged"),
+        *((whole[:length], "damaged") for length in range(0, len(whole), 997)),
+    ]:
+        file.write_bytes(content)
+        with pytest.raises(StudyError, match=f"s.uqs: .*{message}"):
+            load_surrogate(file)
+    assert not sprung.exists()
