@@ -20,6 +20,7 @@ from .report.wording import count
 from .runner import _gather
 from .store.run import Run
 from .study import Study
+from .study.no_solver import NoSolver
 
 _MOST_SHOWN = 40
 
@@ -40,6 +41,8 @@ def check(study: Study, store: str | os.PathLike[str] | None) -> Iterator[str]:
         for warning in (*study._warnings, *inputs.law.caveats(), *inputs.caveats()):
             yield f"Warning: {warning}"
         yield _plan(study, seen)
+        if isinstance(study._adapter, NoSolver):
+            return
         yield "\nThe nominal point, in the middle of the inputs' law:"
         yield from _listed([(name, _shown(value), "") for name, value in inputs.typical().items()])
         run, cached = _nominal_run(study, execution, store)
@@ -82,7 +85,7 @@ def _plan(study: Study, seen: Peek) -> str:
     if seen.finished:
         return f"It is finished: its {count(seen.planned, 'run')} are all stored."
     ceiling = getattr(study._method, "max_runs", None)
-    more = f" so far, then more until it converges{f' or reaches {ceiling:,}' if ceiling else ''}" * seen.adaptive
+    more = f", then more until it converges{f' or reaches {ceiling:,}' if ceiling else ''}" * seen.adaptive
     return f"It plans {count(seen.planned, 'run')}{more}; {len(seen.runs):,} are stored already."
 
 
@@ -127,6 +130,8 @@ def _shown(value: object) -> str:
         return f"{value:.10g}"
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value[:3]))}{f', ... {len(value):,} values' * (len(value) > 3)}]"
+    if isinstance(value, dict):  # a series, or complex numbers
+        return ", ".join(f"{part} {_shown(numbers)}" for part, numbers in value.items()).removeprefix("real ")
     return repr(value)[:80]
 
 

@@ -6,11 +6,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from ..analysis.caveats import _POOR_FIT
 from ..arrays import Floats
 from ..outcome import Outcome
-from .canvas import BLUE, PALE, SERIES, WIDE, Figure, canvas, chosen, entry, is_vector, label, legend, logarithmic
+from .canvas import (
+    BLUE,
+    MID,
+    PALE,
+    RED,
+    SERIES,
+    WIDE,
+    Figure,
+    canvas,
+    chosen,
+    entry,
+    is_vector,
+    label,
+    legend,
+    logarithmic,
+)
 
-_BANDS = [("0.05", "0.95", PALE, "5% to 95%"), ("0.25", "0.75", "#7fabd4", "25% to 75%")]
+_BANDS = [("0.05", "0.95", PALE, "5% to 95%"), ("0.25", "0.75", MID, "25% to 75%")]
 
 
 def bands(outcome: Outcome, output: str | None = None) -> Figure:
@@ -26,14 +42,18 @@ def bands(outcome: Outcome, output: str | None = None) -> Figure:
         axes.set_xlabel("component" if np.array_equal(along, np.arange(len(along))) else "axis")
         if _is_geometric(along):
             logarithmic(axes, "x")
-        axes.margins(x=0)
+        if len(along) > 1:
+            axes.set_xlim(along.min(), along.max())
     for lower, upper, colour, title in _BANDS:
         low, high = (_floats(figures["quantiles"][q]) for q in (lower, upper))
         if np.isfinite(low).any():
             row[0].fill_between(along, low, high, color=colour, linewidth=0, label=title, rasterized=len(along) > 2000)
     row[0].plot(along, _floats(figures["mean"]), color=BLUE, linewidth=1.2, label="mean")
     row[0].set_ylabel(label(name, 28))
-    legend(row[0])
+    if pointwise["error"] and (poor := _floats(pointwise["error"]) > _POOR_FIT).any():
+        foot = row[0].get_xaxis_transform()
+        row[0].plot(along[poor], np.full(poor.sum(), 0.02), "|", color=RED, transform=foot, label="poorly fitted")
+    legend(row[0], 2 if len(row[0].lines) > 1 else 3)
     if key:
         _shares(row[1], along, pointwise[key], figures.get(key) or {})
         row[1].set_ylabel("share of the variance" + (", with interactions" if key == "sobol_total" else ""))

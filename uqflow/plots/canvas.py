@@ -13,9 +13,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from ..arrays import Floats
 from ..errors import StudyError
+from ..expansions.compression import Restored
+from ..expansions.surrogate import Surrogate
 from ..outcome import Outcome
 
-BLUE, PALE, RED, GREY, INK = "#1f5f99", "#b7d0e8", "#b5371c", "#8a939c", "#26303a"
+BLUE, MID, PALE, RED, GREY, INK = "#1f5f99", "#6a9fd0", "#b7d0e8", "#b5371c", "#8a939c", "#26303a"
 SERIES = [(BLUE, "-"), (RED, "--"), ("#2e7d4f", "-."), ("#7a4fa3", ":")]
 """Lines that differ in grey print too."""
 SIZE = 8.5
@@ -102,6 +104,11 @@ def scalar(outcome: Outcome, name: str | None) -> tuple[str, dict[str, Any]]:
 
 def is_vector(output: dict[str, Any]) -> bool:
     return "axis" in output
+
+
+def of_scalars(surrogate: Surrogate) -> Surrogate:
+    """One whose first columns are the scalar outputs, and that does not spell out long vectors."""
+    return surrogate.scores if isinstance(surrogate, Restored) else surrogate
 
 
 def values_of(outcome: Outcome, name: str) -> Floats:

@@ -35,7 +35,7 @@ def convergence(outcome: Outcome, output: str | None = None) -> Figure:
         raise NothingToPlot(f'The method "{outcome.method}" estimates its error once, from all its runs.')
     only = None if output is None else scalar(outcome, output)[0]
     titles = {"error": "error / standard deviation", "relative_half_width": "half interval / probability"}
-    keys = [key for key in titles if history[-1].get(key)]
+    keys = [key for key in titles if any(any(step[key].values()) for step in history)] or ["error"]
     figure, row = canvas(WIDE, 2.7, len(keys))
     runs = [step["runs"] for step in history]
     for axes, key in zip(row, keys, strict=True):

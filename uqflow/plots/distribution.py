@@ -20,21 +20,19 @@ from .canvas import (
     label,
     legend,
     logarithmic,
+    of_scalars,
     scalar,
     spans_decades,
     values_of,
 )
 
 _MOST_NAMED = 4
+_BLOCK = 4096
 
 
 def distribution(outcome: Outcome, output: str | None = None) -> Figure:
     name, _ = scalar(outcome, output)
-    surrogate = outcome.finding.surrogate
-    if surrogate:
-        values = outcome.sample(int(np.clip(1e6 / surrogate.cost, 2**13, 2**17)))[name]
-    else:
-        values = values_of(outcome, name)
+    values = _sample(outcome, name)
     values = np.sort(values[np.isfinite(values)])
     if len(values) < 2 or values[-1] - values[0] <= 1e-13 * np.abs(values).max():
         raise NothingToPlot(f"{name} varies too little to draw.")
@@ -46,12 +44,24 @@ def distribution(outcome: Outcome, output: str | None = None) -> Figure:
         if log:
             logarithmic(axes, "x")
     _density(left, values, log)
-    _tails(right, values, trusted=10 if surrogate else 1)
+    _tails(right, values, trusted=10 if outcome.finding.surrogate else 1)
     for place, (key, state) in enumerate(states.items()):
-        for axes, reach in ((left, 0.5), (right, 3)):
-            _mark(axes, state, label(key, 22) if len(states) <= _MOST_NAMED else "", place, reach, log)
+        title = label(key, 22) if len(states) <= _MOST_NAMED else ""
+        _mark(left, state, title, 0.98 - 0.08 * place, 0.5, log)
+        _mark(right, state, title, 0.09 + 0.08 * place, 3, log)
         _estimate(right, _threshold(state), outcome.summary.probabilities[key])
     return figure
+
+
+def _sample(outcome: Outcome, name: str) -> Floats:
+    """Of the surrogate, as many values as a second or two allow. Without one, the runs."""
+    if outcome.finding.surrogate is None or (law := outcome.summary.law) is None:
+        return values_of(outcome, name)
+    surrogate, column = of_scalars(outcome.finding.surrogate), outcome.outputs.index(name)
+    blocks = int(np.clip(1e6 / (surrogate.cost + 0.1 * law.dimension) / _BLOCK, 2, 32))
+    generator = np.random.default_rng(0)
+    points = (law.from_normal(generator.standard_normal((_BLOCK, law.dimension))) for _ in range(blocks))
+    return np.concatenate([surrogate.predict(x)[:, column].copy() for x in points])
 
 
 def _density(axes: Axes, values: Floats, log: bool) -> None:
@@ -82,7 +92,7 @@ def _tails(axes: Axes, values: Floats, trusted: int) -> None:
     legend(axes)
 
 
-def _mark(axes: Axes, state: LimitState, name: str, place: int, reach: float, log: bool) -> None:
+def _mark(axes: Axes, state: LimitState, name: str, height: float, reach: float, log: bool) -> None:
     """The threshold and its failing side. One beyond `reach` widths of the axes is only pointed to."""
     threshold, (low, high) = _threshold(state), axes.get_xlim()
     scale, unscale = (np.log, np.exp) if log else (float, float)
@@ -101,8 +111,8 @@ def _mark(axes: Axes, state: LimitState, name: str, place: int, reach: float, lo
         name = name and (f"{name} at {threshold:.4g} →" if right else f"← {name} at {threshold:.4g}")
     axes.annotate(
         name,
-        (where, 1),
-        (-3 if right else 3, -2 - 11 * place),
+        (where, height),
+        (-3 if right else 3, 0),
         xycoords=coordinates,
         textcoords="offset points",
         ha="right" if right else "left",

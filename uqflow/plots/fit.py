@@ -5,10 +5,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..expansions.expansion import Expansion
-from ..expansions.form import Form
-from ..expansions.surrogate import Surrogate
-from ..learning.blend import Blend
 from ..learning.learnt import Learnt
 from ..outcome import Outcome
 from .canvas import (
@@ -21,6 +17,7 @@ from .canvas import (
     label,
     legend,
     logarithmic,
+    of_scalars,
     scalar,
     spans_decades,
     values_of,
@@ -59,27 +56,23 @@ def pairs(outcome: Outcome, name: str) -> Pairs:
     surrogate = outcome.finding.surrogate
     if surrogate is None:
         raise NothingToPlot("Sampling uses the solver's own values, so there is no surrogate to test.")
-    actual, errors = values_of(outcome, name), _held_out(surrogate, outcome.outputs.index(name))
+    fitted = of_scalars(surrogate)
+    actual, column = values_of(outcome, name), outcome.outputs.index(name)
+    errors = None if fitted.residuals is None else fitted.residuals[:, column]
     if errors is not None and np.isfinite(errors).any():
         if len(errors) == len(actual):
             return _finite(Pairs(actual, actual - errors, "runs left out in turn"))
-        if not isinstance(surrogate, Learnt):
+        if not isinstance(fitted, Learnt):
             # A design made in one go has its test runs last, and a refinement first.
             tests = actual[-len(errors) :] if outcome.method in ("pce", "pdd") else actual[: len(errors)]
             return _finite(Pairs(tests, tests - errors, "test runs"))
     runs = [run for run in outcome.runs if run.outputs]
     x = np.array([[run.inputs[column] for column in outcome.columns] for run in runs])
-    actual = np.array([(run.outputs or {})[name] for run in runs])
+    values = [(run.outputs or {}).get(name) for run in runs]
+    if not all(isinstance(value, float) for value in values):  # a vector's extreme, or a part of a complex number
+        raise NothingToPlot(f"The surrogate has no held-out predictions of {name}.")
+    actual = np.array(values)
     return _finite(Pairs(actual, outcome.predict(x)[name], "fitted runs: not a test"))
-
-
-def _held_out(surrogate: Surrogate, column: int) -> Floats | None:
-    if isinstance(surrogate, Learnt):
-        blend = surrogate.outputs[column]
-        return blend.held_out if isinstance(blend, Blend) else None
-    errors = surrogate.fit.held_out if isinstance(surrogate, Expansion) else None
-    errors = surrogate.held_out if isinstance(surrogate, Form) else errors
-    return None if errors is None else errors[:, column]
 
 
 def _finite(found: Pairs) -> Pairs:

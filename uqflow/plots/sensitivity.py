@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from ..outcome import Outcome
-from .canvas import BLUE, HALF, INK, PALE, Figure, NothingToPlot, canvas, chosen, label, legend
+from .canvas import HALF, INK, MID, PALE, Figure, NothingToPlot, canvas, chosen, label, legend
 
 _MOST_INPUTS = 12
 
@@ -34,7 +34,7 @@ def sensitivity(outcome: Outcome, output: str | None = None) -> Figure:
     axes.tick_params(axis="y", length=0)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     rest = f"\nthe largest {len(inputs)} of {len(shares)} inputs" if len(shares) > len(inputs) else ""
-    axes.set(xlabel=f"share of the variance of {label(name, 22)}{rest}", ylim=(max(len(inputs), 3) - 0.4, -0.6))
+    axes.set(xlabel=f"share of the variance of {label(name, 22)}{rest}", ylim=(len(inputs) - 0.4, -0.6))
     axes.set_xlim(left=0)
     legend(axes)
     return figure
@@ -42,5 +42,5 @@ def sensitivity(outcome: Outcome, output: str | None = None) -> Figure:
 
 def _kinds(output: dict[str, Any]) -> list[tuple[str, str, str]]:
     if output.get("sobol_total"):
-        return [("sobol_total", "with interactions", BLUE), ("sobol_first", "alone", PALE)]
-    return [("shapley", "Shapley effect", BLUE)] if output.get("shapley") else []
+        return [("sobol_total", "with interactions", MID), ("sobol_first", "alone", PALE)]
+    return [("shapley", "Shapley effect", MID)] if output.get("shapley") else []

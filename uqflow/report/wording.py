@@ -1,8 +1,11 @@
 """A result in plain words, and its figures as text."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from ..analysis.limit_states import LimitStates, System
 
@@ -55,19 +58,24 @@ def condition(states: LimitStates, name: str) -> str:
     if isinstance(state, System):
         return f"{state.key} of {', '.join(state.members)}"
     side, threshold = ("below", state.below) if state.above is None else ("above", state.above)
-    return f"{state.output} {side} {threshold:.12g}"
+    return f"{state.output} {side} {figure(threshold, 0)}"
 
 
 def figure(value: float | None, std: float | None = None) -> str:
-    """Four digits, or as many more as it takes to show a narrow spread."""
+    """Four digits; or, given the spread, as many as it takes to show that."""
     if value is None:
         return "unknown"
     digits = 4 if std is None else 12
     if value and std:
-        digits = min(16, max(1, 3 + math.floor(math.log10(abs(value))) - math.floor(math.log10(std))))
+        if abs(value) < 1e-12 * std:  # round-off
+            return "0"
+        digits = min(16, max(3, 3 + math.floor(math.log10(abs(value))) - math.floor(math.log10(std))))
     if 1 <= abs(value) < 1e6:
         digits = max(digits, len(f"{abs(value):.0f}"))
-    return f"{value:.{digits}g}"
+    text = f"{value:.{digits}g}"
+    if re.fullmatch(r"-?\d{4,}000", text):
+        text = np.format_float_scientific(float(text), trim="-")
+    return _short(text)
 
 
 def span(interval: Sequence[float] | None, std: float | None = None) -> str:
@@ -77,7 +85,7 @@ def span(interval: Sequence[float] | None, std: float | None = None) -> str:
 def probability(value: float | None) -> str:
     if value is None:
         return "unknown"
-    return f"1 − {1 - value:.3g}" if 0.99 < value < 1 else f"{value:.3g}"
+    return _short(f"1 − {1 - value:.3g}") if 0.99 < value < 1 else _short(f"{value:.3g}")
 
 
 def percent(share: float) -> str:
@@ -86,6 +94,11 @@ def percent(share: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _short(number: str) -> str:
+    """2e+08 as 2e8."""
+    return re.sub(r"e\+?(-?)0*", r"e\1", number)
 
 
 def _chance(state: Json) -> str:

@@ -23,6 +23,7 @@ from ..methods import METHODS, method_named
 from .correlations import Correlation
 from .fields import _VARYING, Layout
 from .groups import GROUPS
+from .outputs import _axis
 from .study import _tables
 
 Schema = dict[str, Any]
@@ -48,6 +49,7 @@ def study_schema() -> Schema:
         "model": _choice("adapter", _adapters()),
         "method": methods,
         "limit_states": _each(_of(LimitState | System)),
+        "outputs": _each(_table(_axis)),
         "execution": _of(Execution),
     }
     schema = _table(_tables)

@@ -38,7 +38,7 @@ templates = {templates}  # filled in there, and named without .j2
 result = {{ file = "results.txt", regex = 'result\\s*=\\s*(\\S+)' }}
 
 [method]
-name = "auto"  # chooses its runs, and stops once its error is 1% of the standard deviation
+name = "auto"  # chooses its runs, and stops once it is accurate enough
 max_runs = 200
 
 # The probabilities to find.
