@@ -7,6 +7,7 @@ from uqflow import parse_number
 
 # What stands in a number's place counts as one, so that a bad row is refused and not passed over.
 _NUMERIC = re.compile(r"[-+−]?([.,]?\d[-+\d.,edq]*|nan(\(.*\))?|inf(inity)?|\*{3,})", re.I)
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|#+\s*[,;\t])")  # but not a spreadsheet's error
 _SEPARATORS = re.compile(r"[\s;=|]+")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([ed][-+]?\d+)?", re.I)
 
@@ -61,13 +62,19 @@ def block(lines: list[str], start: int, until: str | None, fixed_width: bool) ->
 
 def unnamed_table(text: str, column: int) -> list[Row]:
     """The rows of a delimited table, without its titles, header, comments and empty lines."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;") and line.lstrip()[0] != "#"]
+    lines = [
+        (n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;") and not _COMMENT.match(line)
+    ]
     mark = next((mark for mark in ";\t,|" if lines and mark in lines[-1][1].strip()), None)
     rows = [Row(n, line, _cells(line, mark)) for n, line in lines]
     rows = rows[next((at for at, row in enumerate(rows) if _is_data(row, column)), len(rows)) :]
     for row in rows:
         if any(len(words := cell.split()) > 1 and all(map(_NUMERIC.fullmatch, words)) for cell in row.cells):
             raise ValueError(f"line {row.line} has both spaces and {mark!r} between its numbers; use one of them")
+    if mark in (";", "\t"):
+        decimals = {sign for row in rows for cell in row.text.split(mark) for sign in re.findall(r"\d([.,])\d", cell)}
+        if len(decimals) > 1:
+            raise ValueError("its numbers have both points and commas; write them without thousands separators")
     _require_alike(rows, "name the column, or read the table as a block below an anchor")
     return rows
 
@@ -76,7 +83,7 @@ def _cells(line: str, mark: str | None) -> list[str]:
     if mark == "\t" and "," not in line:  # as often padding as a delimiter
         return line.split()
     cells = [cell.strip().strip('"') for cell in line.strip().rstrip(mark).split(mark)]
-    return [cell.replace(",", ".") for cell in cells] if mark in (";", "\t") and "." not in line else cells
+    return [cell.replace(",", ".") for cell in cells] if mark in (";", "\t") else cells
 
 
 def _is_data(row: Row, column: int) -> bool:

@@ -104,6 +104,8 @@ def test_any_text_is_read_or_fails_the_run_with_a_reason(tmp_path_factory, text)
         ("t y\n0 NaN\n1 2", dict(csv=2, row="all"), "line 2, column 2"),
         ("t y\n0 ERR\n1 2", dict(csv=2, row="all"), "line 2, column 2"),
         ("0 1 2\n1 2", dict(csv=2, row="all"), "line 2 has 2 columns"),
+        ("# t, y\n#N/A,1\n2,3", dict(csv=1, row="all"), "line 2, column 1"),
+        ("0,5;1\n1;2.250", dict(csv=2, row="all"), "both points and commas"),
         ("1,5 2,5\n", dict(csv=1), "both spaces and ','"),
         ('{"y": [1, null]}', dict(json="y"), "'null' is not"),
         ('{"y": [[1, 2]]}', dict(json="y"), "is not a finite number"),
