@@ -142,6 +142,26 @@ def test_every_row_is_accounted_for(tmp_path):
     assert any("2 imported runs are not used: they lie outside" in warning for warning in result["warnings"])
 
 
+def test_too_many_failures_without_a_model_name_the_mend(tmp_path):
+    failures = "".join(f"{a},{1 - b},\n" for a, b, _ in ROWS)
+    take(study := study_in(tmp_path), CLEAN + failures)
+    with pytest.raises((StudyError, CampaignError), match=r"raise execution\.max_failed"):
+        run(study)
+    result = run(study_in(tmp_path, model="[execution]\nmax_failed = 0.6")).to_dict()
+    assert result["runs"] == {"used": 20, "executed": 0, "cached": 40, "failed": 20}
+
+
+def test_a_solver_that_keeps_folders_uses_imported_runs_until_an_output_is_added(tmp_path):
+    write(tmp_path, deck_j2="y {{ a * b + k }} z {{ a }}")
+    model = """[model]\nadapter = "command"\ncommand = ["cat", "deck"]\ntemplates = ["deck.j2"]\n[model.outputs]\n"""
+    model += "y = { regex = 'y ([^ ]+)' }\n"
+    take(study := study_in(tmp_path, 'name = "gpce"\nruns = 8', model), CLEAN.replace("y", "Y") + "2,.5,\n")
+    assert run(study).to_dict()["runs"] == {"used": 20, "executed": 0, "cached": 21, "failed": 1}
+    result = run(study_in(tmp_path, 'name = "gpce"\nruns = 8', model + "z = { regex = 'z (.+)' }")).to_dict()
+    assert result["runs"]["used"] == result["runs"]["executed"] == 7
+    assert any("20 imported runs are not used: they lack an output" in warning for warning in result["warnings"])
+
+
 def test_runs_that_cover_part_of_the_law_get_a_warning(tmp_path):
     study = study_in(tmp_path)
     take(study, "a,b,y\n" + "".join(f"{a},{b / 4},{y}\n" for a, b, y in ROWS))
@@ -213,6 +233,7 @@ def test_export_then_import_gives_the_same_runs_and_text_stays_text(tmp_path, na
     second = study_in(tmp_path, inputs=inputs, name="second")
     assert "Imported 16 of 16" in take(second, file.read_bytes())
     before, after = ([row | {"run_id": "", "run_message": ""} for row in exported(each)] for each in (first, second))
+    assert "16 there already" in take(second, file.read_bytes())
     assert before == after and {row["run_state"] for row in after} == {"succeeded", "failed"}
     if name.endswith("xlsx"):
         assert {cell.data_type for row in openpyxl.load_workbook(file).active for cell in row} == {"s", "n", "b"}

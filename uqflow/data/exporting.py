@@ -39,7 +39,7 @@ def export_runs(study: Study, location: Location) -> Sheet:
             *map(own.get, titles),
             *inputs.constants.values(),
             "succeeded" if run.succeeded else "failed",
-            run.message,
+            run.message or None,
             run.id,
         ]
         for run, own in zip(runs, cells, strict=True)

@@ -102,12 +102,11 @@ def _output_columns(
             columns = {"y": columns["Y"]}
         require(columns, "has no column of outputs beside the inputs; add one, or name it with --output")
     else:
-        columns = {}
+        columns, vectors = {}, layout.group({i: title for i, title in free.items() if title.endswith("]")})
+        folded = {_fold(title): parts for title, parts in vectors.items()}
         for name in expected:
             title = layout.output_title(name, inputs)
-            own = {i: t for i, t in free.items() if _fold(t).startswith((f"{_fold(title)}[", f"{_fold(title)} ["))}
-            found = layout.group(own)
-            parts = found.get(title) or next((p for other, p in found.items() if _fold(other) == _fold(title)), {})
+            parts = vectors.get(title) or folded.get(_fold(title), {})
             if title in positions:
                 parts = parts | {"real": {None: positions[title]}}
             if not parts:

@@ -18,7 +18,7 @@ Parts = dict[str, dict[int | None, int]]
 
 def flatten(outputs: Iterable[tuple[str, Any]]) -> dict[str, float]:
     """From stored outputs to cells by their titles."""
-    cells = {}
+    cells: dict[str, float] = {}
     for name, stored in outputs:
         for part, values in (stored if isinstance(stored, dict) else {"real": stored}).items():
             if isinstance(values, list):

@@ -18,7 +18,7 @@ def predict_table(surrogate: SavedSurrogate, table: Table) -> Sheet:
         predicted, beyond = surrogate.predict(x), surrogate._beyond(x)
     beyond |= other_constants(table, constants, positions)
     values = np.column_stack(list(predicted.values()))
-    if (undefined := ~np.isfinite(values).all(axis=1)).any():
+    if (undefined := np.asarray(~np.isfinite(values).all(axis=1))).any():
         beyond["the surrogate has no value there, and the cells are left empty"] = undefined
     outside = np.any([np.zeros(len(x), bool), *beyond.values()], axis=0)
 

@@ -42,7 +42,7 @@ class Reach(NamedTuple):
         outside = (x < self.lower - margin) | (x > self.upper + margin)
         found = {
             f"{names[i]} is outside the runs' range, {self.lower[i]:.6g} to {self.upper[i]:.6g}": outside[:, i]
-            for i in np.flatnonzero(outside.any(axis=0))
+            for i in np.flatnonzero(outside.any(axis=0)).tolist()
         }
         apart = np.linalg.norm((x[:, self.dependent] - self.centre) @ self.metric, axis=1) > 1
         if (apart := apart & ~outside.any(axis=1)).any():
