@@ -214,3 +214,12 @@ def test_without_a_solver_all_the_imported_runs_are_fitted_once(count, status):
     asked, finding = converse(AdaptiveGpdd(max_runs=10), problem, bowl)
     assert np.array_equal(asked, problem.known)
     assert finding.status == status
+
+
+def test_the_worst_of_several_members_is_followed_across_its_kinks():
+    def stress(a, b, c, d):
+        return np.max([1 / a, 0.9 / b, d / np.sqrt(c)], axis=0)
+
+    law = law_of(dict.fromkeys("abcd", LOGNORMAL))
+    _, finding = converse(Auto(max_runs=80), Problem(law), stress)
+    assert finding.status == "converged" and true_error(finding, law, stress) < 0.03

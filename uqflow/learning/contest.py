@@ -10,6 +10,7 @@ from ..arrays import Floats, Ints
 from .axes import Axes
 from .blend import Blend, evenness
 from .dense import Dense
+from .envelope import Envelope
 from .evidence import Evidence, Settings
 from .factorized import Factorized
 from .kernels import Additive, Product, Radial
@@ -19,6 +20,7 @@ from .warps import Warp
 
 Family = Literal["any", "additive", "logarithmic", "factorized", "hybrid"]
 
+_ROUGH = 0.03  # a smooth fit that errs by more, over the output's deviation, may be meeting kinks
 _FEW_INPUTS = 20  # beyond so many, fits whose cost grows with each input give way to the additive one
 
 
@@ -49,6 +51,8 @@ class Contest:
         members: list[Member] = [*guides, *(fit for fit in sparse if np.linalg.norm(fit.flattering * emphasis) < bar)]
         if 1 < self._dimension <= min(_FEW_INPUTS, len(self.y) / 3):
             members.append(Factorized(self.axes, self.x, self.y, best.settings.powers))
+        if np.linalg.norm(best.held_out) > _ROUGH * np.linalg.norm(self.y - self.y.mean()):
+            members += self._envelopes()
         return Blend.of(members, guides, probe)
 
     def quick_blend(self, family: Family, probe: Floats) -> Blend:
@@ -61,6 +65,12 @@ class Contest:
         sparse, emphasis = Sparse(self.axes, self.x, self.y, np.ones(self._dimension), warp), evenness([guide])
         promising = np.linalg.norm(sparse.flattering * emphasis) < 0.1 * np.linalg.norm(guide.held_out * emphasis)
         return Blend.of([guide, sparse] if promising else [guide], [guide], probe)
+
+    def _envelopes(self) -> list[Member]:
+        if not 1 < self._dimension <= min(_FEW_INPUTS, len(self.y) / 3):
+            return []
+        warp = [warp for warp in self._warps if warp.form != "shifted"][-1]
+        return [Envelope(self.axes, self.x, self.y, self._first_powers(warp), warp, side) for side in (1, -1)]
 
     def _physical_forms(self, family: Family) -> list[Member]:
         """Polynomials in the inputs as they are."""

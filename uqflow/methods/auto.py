@@ -67,7 +67,9 @@ class Auto(Method):
             verdict = Verdict(**(journal.get(note) or journal.keep(note, asdict(current.judge()))))
             current.accept(verdict if allowed else verdict.on_cross_validation(int(responses.succeeded.sum())))
             history.append(current.verdict)
-            converged = current.verdict.meets(self.tolerance)
+            # A probability must hold for two rounds, since the first runs near its boundary often move it.
+            latest = history[-2:] if problem.limit_states else history[-1:]
+            converged = all(verdict.meets(self.tolerance) for verdict in latest)
             if converged or len(z) == allowed:
                 break
             note = key_of(plan, len(history))
