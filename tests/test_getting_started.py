@@ -3,7 +3,9 @@
 import json
 import re
 import shlex
+import signal
 import tomllib
+from unittest import mock
 
 import jsonschema
 import numpy as np
@@ -15,12 +17,12 @@ import uqflow
 from support import ROOT, WORKFLOWS, cli, covers, write
 from uqflow import CampaignError, trial
 from uqflow.cli import main
-from uqflow.runner import peek
 from uqflow.study.schema import study_schema
 
 
 def init(*arguments):
-    return CliRunner().invoke(main, ["init", *map(str, arguments)])
+    with mock.patch.object(signal, "signal"):  # the command's handlers must not outlive it here
+        return CliRunner().invoke(main, ["init", *map(str, arguments)])
 
 
 def check(folder):
@@ -34,7 +36,7 @@ def edit(path, old, new):
 
 @pytest.mark.needs("ccx")
 def test_the_tutorial(tmp_path):
-    study, shown = tmp_path / "study.toml", ""
+    study, shown = tmp_path / "study.toml", {}
     text = (ROOT / "docs/tutorial.md").read_text()
     for kind, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if kind == "jinja":
@@ -45,16 +47,16 @@ def test_the_tutorial(tmp_path):
             study.write_text(block.replace("[model]\n", kept_lines(study, "adapter", "templates")))
         elif kind == "sh":
             words = shlex.split(block)[1:]
-            done = cli(*words, *["--workers", 0] * (words[0] == "run"), cwd=tmp_path)
+            done = cli(*words, *["--workers", 0, "--json"] * (words[0] == "run"), cwd=tmp_path)
             assert done.returncode == 0, done.stderr
-            shown = done.stdout
+            shown[words[0]] = done.stdout
         else:
-            assert re.search(r"stretch = .*E-03", block)[0] in shown
+            assert re.search(r"stretch = .*E-03", block)[0] in shown["check"]
 
     # The stretch, load × length / (E × area), is lognormal.
     spreads = np.log1p(np.array([0.12, 0.05, 0.03]) ** 2)
     exact = stats.lognorm(np.sqrt(spreads.sum()), scale=80e3 / (210e9 * 3.1e-4) * np.exp(spreads @ [-0.5, 0.5, 0.5]))
-    result = peek(study).result.to_dict()
+    result = json.loads(shown["run"])
     assert result["outputs"]["stretch"]["mean"] == pytest.approx(exact.mean(), rel=1e-3)
     assert covers(result["limit_states"]["too_long"]["interval"], exact.sf(1.7e-3))
     assert f"{1000 * exact.mean():.3g} mm on average" in text and f"about {exact.sf(1.7e-3):.2g}." in text

@@ -44,3 +44,8 @@ def test_a_wheel_built_from_a_git_url_runs_a_study(tmp_path):
     assert Path(where).is_relative_to(packages)
     result = json.loads(call(tmp_path / "env/bin/uqflow", "run", "study.toml", "--json", cwd=study))
     assert result["outputs"]["y"]["mean"] == pytest.approx(13)
+
+    # The examples and the report's templates are in the wheel too.
+    call(tmp_path / "env/bin/uqflow", "init", "new", cwd=study)
+    call(tmp_path / "env/bin/uqflow", "report", "new/study.toml", cwd=study)
+    assert "solver.awk" in (study / "new/study.html").read_text()

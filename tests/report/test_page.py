@@ -11,7 +11,7 @@ import xml.etree.ElementTree as ElementTree
 import pytest
 
 import uqflow
-from support import write
+from support import NORMAL, solve, write
 from uqflow.report import wording
 from uqflow.report.page import page
 from uqflow.report.provenance import Provenance
@@ -28,7 +28,7 @@ STUDY = f"""
     inputs.a = {{ distribution = "normal", mean = 0, std = 1 }}
     inputs.b = {{ distribution = "uniform", lower = 0, upper = 1 }}
     model = {{ adapter = "python", function = "model.py:f" }}
-    limit_states.'<i>high</i>' = {{ output = '{HOSTILE}', above = 6 }}
+    limit_states.'<i>high</i>' = {{ output = '{HOSTILE}', above = 2 }}
     execution.store = "postgresql://me:hunter2@localhost/db"
 """
 
@@ -102,6 +102,12 @@ def test_a_browser_shows_every_picture_without_errors_or_requests(finished, tmp_
 def test_other_methods_say_what_they_lack(tmp_path, method, pictures, phrase):
     text = report(tmp_path, method)
     assert len(picture_texts(text)) == pictures and phrase in text
+
+
+@pytest.mark.parametrize(("runs", "level"), [(1, "caution"), (10, "caution"), (300, "good")])
+def test_few_runs_earn_no_trust(tmp_path, runs, level):
+    result = solve(tmp_path, inputs={"a": NORMAL}, model=lambda a: a, method={"name": "sampling", "runs": runs})
+    assert wording.trust(result.to_dict()).level == level
 
 
 def test_a_study_that_has_not_run(tmp_path):

@@ -50,6 +50,8 @@ def trust(result: Json) -> Trust:
         return Trust("caution", "Read the warnings before you use these figures.", grounds)
     if max(errors, default=0) > _GOOD_FIT:
         return Trust("caution", "The surrogate is rough: use the intervals, not the single figures.", grounds)
+    if any(map(_is_vague, outputs)):
+        return Trust("caution", "The runs are few: use the intervals, not the single figures.", grounds)
     return Trust("good", "No check raised a warning. Quote the figures with their intervals.", grounds)
 
 
@@ -96,6 +98,12 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def _is_vague(output: Json) -> bool:
+    intervals = output["intervals"]["std"] if "axis" in output else [output["intervals"]["std"]]
+    lower, upper = np.sum([interval or [0, np.inf] for interval in intervals], axis=0)
+    return bool(upper > 1.5 * lower)
+
+
 def _short(number: str) -> str:
     """2e+08 as 2e8."""
     return re.sub(r"e\+?(-?)0*", r"e\1", number)
@@ -130,9 +138,11 @@ def _spread(output: Json) -> str:
         )
     if std == 0:
         return f"is {figure(mean, 0)} in every run."
+    if std is None:
+        return f"has a mean of {figure(mean)}, and its spread is unknown."
     text = f"has a mean of {figure(mean, std)} and a standard deviation of {figure(std, std)}."
     low, high = output["quantiles"]["0.05"], output["quantiles"]["0.95"]
-    if None in (low, high):
+    if None in (low, high) or low == high:
         return text
     return f"{text} Nine times in ten it lies between {figure(low, std)} and {figure(high, std)}."
 
