@@ -170,7 +170,6 @@ def test_unequal_runs_stop_early_and_are_reused_once_an_axis_is_stated(tmp_path)
         ({"outputs": {"s": {"axis": [0, 1]}}}, "'s' is a scalar"),
         ({"outputs": {"U": {"axis": [0, 1]}}}, "outputs.U: unknown output 'U'; did you mean 'u'"),
         ({"model": lambda a, b: [a] * (2 + (a > 0))}, "return uqflow.Series"),
-        ({"model": lambda a, b: [a, b] if a > 0 else a}, "return the same kind"),
         ({"model": lambda a, b: [a, b], "outputs": {"y": {"axis": [1, 2, 3]}}}, "has 3 points, and a run 2"),
         ({"model": lambda a, b: [a] * 10**5, "method": {"name": "sampling", "runs": 1001}}, "above the limit"),
     ],

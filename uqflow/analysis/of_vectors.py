@@ -53,7 +53,7 @@ def summarise_vectors(
             pointwise, summed, beyond = split(columns)
             shares = _shares(summed.value[..., None])
             sampling = summed.error[..., None] / summed.value[-1].sum()
-            doubt = np.hypot(error, np.sqrt(beyond) / size), np.linalg.norm(leak[columns]) / size
+            doubt = np.hypot(error, np.sqrt(beyond) / size), np.asarray(np.linalg.norm(leak[columns]) / size)
             summaries[name] = VectorSummary(
                 axis,
                 Components(*(each[..., columns] for each in components)),

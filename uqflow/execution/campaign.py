@@ -272,9 +272,9 @@ class Campaign:
             kinds = list(dict.fromkeys(named))
             self._outputs = max(kinds, key=lambda kind: sum(set(kind) == set(other) for other in named))
             self._check_outputs(self._outputs)
-        for run in runs:
-            if run.outputs and (missing := [name for name in self._outputs if name not in run.outputs]):
-                self._runs[run.id] = replace(run, outputs=None, message=f"output {missing[0]!r} is missing")
+        for run, fault in zip(runs, self._columns.faults(self._outputs, [run.outputs for run in runs]), strict=True):
+            if fault:
+                self._runs[run.id] = replace(run, outputs=None, message=fault)
                 self.tally.failed += 1
         self._stop_if_failing()
         responses = self._columns.responses(self._outputs, [self._runs[i].outputs for i in ids])

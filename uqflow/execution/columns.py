@@ -1,5 +1,6 @@
 """Laying runs' outputs out as the columns of real numbers that methods take: the scalars, then the vectors."""
 
+import statistics
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -34,6 +35,10 @@ class _Value(NamedTuple):
     def kind(self) -> str:
         return "a Series" if self.axis else "a list" if isinstance(self.real, list) else "a scalar"
 
+    @property
+    def form(self) -> str:
+        return f"{self.kind} ({'real' if self.imag is None else 'complex'})"
+
     def describe(self) -> str:
         return f"{len(self.real)} points" + (f" from {self.axis[0]:g} to {self.axis[-1]:g}" if self.axis else "")
 
@@ -43,22 +48,17 @@ class Columns:
 
     def __init__(self, axes: Mapping[str, Floats] | None = None, watched: Mapping[str, str] | None = None) -> None:
         self._axes, self._watched = axes or {}, watched or {}
-        self._first: dict[str, _Value] = {}
-        self._complex: set[str] | None = None
+        self._firsts: dict[tuple[str, str], _Value] = {}  # by name and kind
+        self._usual: dict[str, _Value] = {}
 
     def check(self, outputs: Mapping[str, Any], planned: int) -> None:
         """Raise StudyError as soon as a run shows that the `planned` ones will make no table."""
-        unseen = not self._first
+        width = 0
         for name, stored in outputs.items():
-            if isinstance(stored, float) and name in self._first and isinstance(self._first[name].real, float):
-                continue
-            value = _Value.of(stored)
-            self._check_one(name, value, self._first.setdefault(name, value))
-        if unseen:  # a scalar or a vector; whether it is complex, a later run may yet show
-            for key, name in self._watched.items():
-                if name in self._first and self._first[name].kind != "a scalar":
-                    raise _needs_a_scalar(name + ".abs" * (self._first[name].imag is not None), key)
-        width = sum(len(self._axis(name)) for name in outputs if isinstance(self._first[name].real, list))
+            if name in self._axes or not isinstance(stored, float):
+                value = _Value.of(stored)
+                self._check_one(name, value, self._firsts.setdefault((name, value.kind), value))
+                width += len(self._axes.get(name, value.real)) if value.kind != "a scalar" else 0
         require(
             planned * width <= MAX_NUMBERS,
             f"{planned:,} runs of {width:,} components are above the limit of {MAX_NUMBERS:,} numbers; ask for fewer "
@@ -66,21 +66,29 @@ class Columns:
             "outputs",
         )
 
+    def faults(self, names: Sequence[str], outputs: Sequence[Mapping[str, Any] | None]) -> list[str]:
+        """Why each run fails after all, if it does: outputs are held to the form that most of the first batch gave.
+
+        A power of a negative number, say, makes a real output complex without an error.
+        """
+        for name in names:
+            if name not in self._usual:
+                given = [_Value.of(each[name]) for each in outputs if each and name in each]
+                forms = [value.form for value in given]
+                self._usual[name] = given[forms.index(statistics.mode(forms))] if given else _Value(0.0)
+        return [next(filter(None, (self._fault(name, each) for name in names)), "") if each else "" for each in outputs]
+
     def responses(self, names: Sequence[str], outputs: Sequence[Mapping[str, Any] | None]) -> Responses:
-        """Of runs that have been checked; None for one that failed."""
+        """Of runs that have been checked and have no fault; None for one that failed."""
         rows = [i for i, each in enumerate(outputs) if each]
         given = {name: [each[name] for each in outputs if each] for name in names}
-        found = {name for name in names if any(isinstance(value, dict) and "imag" in value for value in given[name])}
-        self._complex = found if self._complex is None else self._complex
-        for name in sorted(found - self._complex):
-            raise StudyError(f"output {name!r} was real at first, and is now complex; return it so always", "model")
-
         scalars: dict[str, Floats] = {}
         blocks: dict[str, tuple[Floats, Floats]] = {}
         for name in names:
-            is_scalar = name not in self._first or self._first[name].kind == "a scalar"
-            for part in _PARTS if name in self._complex else ("real",):
-                label = f"{name}.{part}" if name in self._complex else name
+            is_scalar = self._usual[name].kind == "a scalar"
+            is_complex = self._usual[name].imag is not None
+            for part in _PARTS if is_complex else ("real",):
+                label = f"{name}.{part}" if is_complex else name
                 require(label == name or label not in names, f"two outputs are named {label!r}; rename one", "model")
                 entries = np.array([self._entries(name, value, part) for value in given[name]], dtype=float)
                 if is_scalar:
@@ -101,10 +109,19 @@ class Columns:
         values[rows] = np.column_stack([*scalars.values(), *(entries for _, entries in blocks.values())])
         return Responses(tuple(scalars), values, vectors)
 
+    def _fault(self, name: str, outputs: Mapping[str, Any]) -> str:
+        if name not in outputs:
+            return f"output {name!r} is missing"
+        value, usual = _Value.of(outputs[name]), self._usual[name]
+        if value.kind == usual.kind and (value.imag is None or usual.imag is not None):
+            return ""
+        return f"output {name!r} is {value.form}, where most runs give {usual.form}"
+
     def _check_one(self, name: str, value: _Value, first: _Value) -> None:
         key, stated = f"outputs.{name}.axis", self._axes.get(name)
-        differs = f"output {name!r} is {first.kind} in one run and {value.kind} in another; return the same kind always"
-        require(value.kind == first.kind, differs, "model")
+        if value.kind != "a scalar":
+            for place in (place for place, watched in self._watched.items() if watched == name):
+                raise _needs_a_scalar(name if value.imag is None else f"{name}.abs", place)
         if value.kind == "a scalar":
             require(stated is None, f"{name!r} is a scalar, which has no axis; remove it. {_KEPT}", key)
         elif stated is not None and value.axis:
@@ -133,7 +150,7 @@ class Columns:
                 raise StudyError.unknown("output", name, [*scalars, *extremes], key)
 
     def _axis(self, name: str) -> Floats:
-        first = self._first[name]
+        first = self._usual[name]
         return np.asarray(self._axes.get(name, first.axis or np.arange(len(first.real))), dtype=float)
 
     def _entries(self, name: str, stored: Any, part: str) -> Any:
