@@ -46,7 +46,7 @@ def mesh(folder: Path) -> dict[str, float]:
     """Each mesh's largest relative error in any frequency of four random plates."""
 
     def frequencies(size: tuple[int, int]) -> np.ndarray:
-        return run(folder, CHECK | {"runs": 4}, size)._finding.values
+        return run(folder, CHECK | {"runs": 4}, size)._outcome.finding.values
 
     finest = frequencies(FINEST)
     return {f"{size[0]} × {size[1]}": float(abs(frequencies(size) / finest - 1).max()) for size in MESHES}
@@ -63,7 +63,7 @@ def surrogate(folder: Path, method: dict[str, Any] | None = None) -> dict[str, A
     points = law.from_normal(draw("sobol", CHECK["runs"], law.dimension, seed=0))[unseen]
     predicted = result.predict(points[:, [law.names.index(name) for name in result._columns]])
     found = statistics(result)
-    for name, values in zip(predicted, run(folder, CHECK)._finding.values[unseen].T, strict=True):
+    for name, values in zip(predicted, run(folder, CHECK)._outcome.finding.values[unseen].T, strict=True):
         found["outputs"][name]["true_error"] = float(np.sqrt(np.mean((predicted[name] - values) ** 2)) / values.std())
     return found
 

@@ -76,7 +76,9 @@ def _gaussian_process(x: Floats, y: Floats, x_test: Floats, length: float) -> Fl
     values = ((y - y.mean()) / y.std())[:, None]
     fitter = ot.GaussianProcessFitter((x - centre) / scale, values, kernel, ot.ConstantBasisFactory(dimension).build())
     fitter.setOptimizationBounds(ot.Interval([0.05] * dimension, [200.0] * dimension))
-    fitter.setOptimizationAlgorithm(ot.TNC())
+    solver = ot.TNC()
+    solver.setCheckStatus(False)  # a line search that stalls still leaves a usable fit
+    fitter.setOptimizationAlgorithm(solver)
     fitter.run()
     regression = ot.GaussianProcessRegression(fitter.getResult())
     regression.run()

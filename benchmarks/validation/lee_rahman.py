@@ -71,7 +71,9 @@ def _truss() -> Iterator[list[object]]:
     """Through the pieces of `gpce`, so that a hundred fits share two bases and ten sets of runs."""
     problem = uqflow.Study.read(ROOT / "workflows/ten-bar-truss/study.toml")._problem
     law, method = problem.law, {"name": "sampling", "design": "monte-carlo", "runs": 350}
-    values = [run_workflow("ten-bar-truss/study.toml", method=method, seed=seed)._finding.values for seed in SEEDS]
+    values = [
+        run_workflow("ten-bar-truss/study.toml", method=method, seed=seed)._outcome.finding.values for seed in SEEDS
+    ]
     bases = {order: ProductBasis.of(law, total_degree(10, order)) for order in (2, 3)}
     whitenings = {order: three_step(law, basis) for order, basis in bases.items()}
     for order, fit, variant, runs, paper in TABLE_4:

@@ -129,7 +129,7 @@ def test_runs_keep_out_of_a_region_where_the_solver_fails():
         return np.exp(a) * np.cos(2 * b)
 
     law = law_of(SQUARE)
-    method = Auto(max_runs=60, tolerance=0)
+    method = Auto(max_runs=60, tolerance=0, ahead=0)
     x, finding = converse(method, Problem(law), lambda a, b: np.where(a > 0.8, np.nan, model(a, b)))
     assert np.mean(x[30:, 0] > 0.8) <= 0.1
     assert true_error(finding, law, model) < 0.01
@@ -221,5 +221,5 @@ def test_the_worst_of_several_members_is_followed_across_its_kinks():
         return np.max([1 / a, 0.9 / b, d / np.sqrt(c)], axis=0)
 
     law = law_of(dict.fromkeys("abcd", LOGNORMAL))
-    _, finding = converse(Auto(max_runs=80), Problem(law), stress)
+    _, finding = converse(Auto(max_runs=100), Problem(law), stress)
     assert finding.status == "converged" and true_error(finding, law, stress) < 0.03

@@ -16,6 +16,7 @@ from uqflow.designs.sampling import draw
 from uqflow.learning import factorized, kernels
 from uqflow.learning.axes import Axes
 from uqflow.learning.dense import Dense
+from uqflow.learning.envelope import Envelope
 from uqflow.learning.evidence import Settings
 from uqflow.learning.sparse import Sparse
 from uqflow.learning.warps import Warp
@@ -95,6 +96,7 @@ def members():
     warps = Warp.starts(y)
     yield Sparse(axes, x, y, powers, warps[1])
     yield factorized.Factorized(axes, x, y, powers)
+    yield Envelope(axes, x, y, powers, warps[1], side=-1)
     radial = kernels.Radial(np.full((1, 3), 0.1), np.full(3, 0.3), rough=True)
     for kernel, warp in zip([kernels.Product(), kernels.Additive(3, np.array([[0, 3]])), radial], warps, strict=True):
         yield Dense(

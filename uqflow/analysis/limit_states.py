@@ -34,10 +34,6 @@ class System:
 LimitStates = Mapping[str, LimitState | System]
 
 
-def every(states: LimitStates) -> LimitStates:
-    return states
-
-
 def in_order(states: LimitStates) -> list[str]:
     """The names, each system after its members. Raises StudyError for an unknown member or a circle."""
     graph = {name: state.members if isinstance(state, System) else [] for name, state in states.items()}

@@ -58,6 +58,9 @@ class Blend:
     def local_error(self, x: Floats) -> Floats:
         return self.size * self.guide.spread(x)
 
+    def tail_error(self, x: Floats) -> Floats:
+        return max(self.size, self.weights @ [member.blindness for member in self.members]) * self.guide.spread(x)
+
     @property
     def held_out(self) -> Floats:
         return self.weights @ np.array([member.held_out for member in self.members])

@@ -58,14 +58,14 @@ class Learnt(Surrogate):
 
     def local_error(self, x: Floats) -> Floats:
         """Far out, where limit states lie, it also rests on transforms that few runs per input leave open."""
-        return (1 + 2 * self.law.dimension / self.runs) * self._spread(x)
-
-    def _spread(self, x: Floats) -> Floats:
-        return np.column_stack([np.zeros(len(x)) if isinstance(b, float) else b.local_error(x) for b in self.outputs])
+        errors = [np.zeros(len(x)) if isinstance(b, float) else b.tail_error(x) for b in self.outputs]
+        return (1 + 2 * self.law.dimension / self.runs) * np.column_stack(errors)
 
     def standard_error(self, x: Floats, weights: Floats) -> Floats:
         """The error changes sign from run to run, so it sums like independent patches of a few runs each."""
-        errors = weights[:1024] * len(x) * self._spread(x[:1024])
+        some = x[:1024]
+        local = [np.zeros(len(some)) if isinstance(b, float) else b.local_error(some) for b in self.outputs]
+        errors = weights[:1024] * len(x) * np.column_stack(local)
         return np.sqrt(np.mean(errors**2, axis=0) * min(1, _RUNS_PER_PATCH / self.runs))
 
     def integrals(self) -> Integrals | None:

@@ -13,9 +13,10 @@ from ..learning.contest import Family
 from .journal import key_of
 from .mode_rounds import ModeRound
 from .protocol import Dialogue, Finding, Method, Problem
-from .rounds import Round, Verdict, first_batches, known_points
+from .rounds import Round, Verdict, first_batches, known_points, lacks_batches
 
 MAX_RUNS = 5000
+_AHEAD = 80  # runs planned beyond those fitted: enough for 16 workers, and the same for any number
 _RECIPE = 1  # raise it when the fits change, so that verdicts noted by earlier releases are not believed
 
 
@@ -25,6 +26,7 @@ class Auto(Method):
 
     tolerance: float = 0.01
     max_runs: int | None = None
+    ahead: int | None = None
 
     def __post_init__(self) -> None:
         require(0 <= self.tolerance < 1, "is a share of the standard deviation: give 0 or more, below 1", "tolerance")
@@ -34,6 +36,7 @@ class Auto(Method):
             f"must lie between 5 and {MAX_RUNS}; {mend}",
             "max_runs",
         )
+        require(0 <= (self.ahead or 0) <= MAX_RUNS, f"is a number of runs, from 0 to {MAX_RUNS}", "ahead")
 
     @property
     def _family(self) -> Family:
@@ -46,15 +49,17 @@ class Auto(Method):
         require(problem.can_run or len(known) >= 5, "needs at least 5 imported runs, or a model to run")
         budget = self.max_runs or int(np.clip(20 * law.dimension, 200, 2000))
         allowed = max(0, budget - len(known)) if problem.can_run else 0
-        plan = self._plan_key(problem)
-        batches = first_batches(problem)
+        # Refining a boundary gains more from the newest values than busy workers would save.
+        ahead = self.ahead if self.ahead is not None else 0 if problem.limit_states else _AHEAD
+        plan = key_of(self._plan_key(problem), ahead)
+        batches = first_batches(problem, ahead)
         z, values = np.empty((0, law.dimension)), list[Floats]()
         history: list[Verdict] = []
         previous: Round | None = None
         while True:
             batch = batches.pop(0)[: allowed - len(z)]
-            for coming in batches:
-                problem.foresee(law.from_normal(coming)[: allowed - len(z) - len(batch)])
+            if len(coming := np.vstack([z[:0], *batches])[: allowed - len(z) - len(batch)]):
+                problem.foresee(law.from_normal(coming))
             x = law.from_normal(batch) if len(batch) else batch
             responses = yield x if history else np.vstack([known, x])
             z, values = np.vstack([z, batch]), [*values, responses.values]
@@ -72,9 +77,9 @@ class Auto(Method):
             converged = all(verdict.meets(self.tolerance) for verdict in latest)
             if converged or len(z) == allowed:
                 break
-            note = key_of(plan, len(history))
-            pending = np.vstack([z[:0], *batches])
-            batches.append(np.array(journal.get(note) or journal.keep(note, current.next_batch(pending).tolist())))
+            while lacks_batches(sizes := list(map(len, batches)), ahead) and len(z) + sum(sizes) < allowed:
+                note, pending = key_of(plan, len(z) + sum(sizes)), np.vstack([z[:0], *batches])
+                batches.append(np.array(journal.get(note) or journal.keep(note, current.next_batch(pending).tolist())))
             previous, current.previous = current, None
 
         surrogate = current.surrogate

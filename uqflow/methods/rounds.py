@@ -72,21 +72,25 @@ class Verdict:
         return max(self.widths) / PROBABILITY_FACTOR if self.widths else max(self.errors)
 
 
-def first_batches(problem: Problem) -> list[Floats]:
-    """The start of the Sobol design that other methods use too.
-
-    Without limit states, every batch is chosen one round early. Its runs can then fill the workers that
-    the slowest runs of the batch before leave idle, and the answer is the same however many there are.
-    Refining a boundary gains more from the newest values than that would save.
+def first_batches(problem: Problem, ahead: int) -> list[Floats]:
+    """Those chosen before any value is in: the Sobol design that other methods use too, and then its sequel
+    with half the points drawn from a wider law, since errors gather in the tails.
 
     Imported runs take the place of the design's first points, which they may well be.
     """
-    dimension = problem.law.dimension
-    size = min(max(12, 2 * dimension + 4), dimension + 24)
-    known = len(known_points(problem))
-    end = max(size, known)
-    z = draw("sobol", end + _batch_size(problem, size), dimension, problem.seed)
-    return [z[known:end]] if problem.limit_states else [z[known:end], z[end:]]
+    dimension, known = problem.law.dimension, len(known_points(problem))
+    ends = [known, max(known, min(max(12, 2 * dimension + 4), dimension + 24))]
+    while lacks_batches(np.diff(ends).tolist(), ahead):
+        ends.append(ends[-1] + _batch_size(problem, ends[-1]))
+    z = draw("sobol", ends[-1], dimension, problem.seed)
+    wide = (np.arange(len(z)) >= ends[1]) & (np.arange(len(z)) // 8 % 2 == 1)  # in blocks, which are each spread evenly
+    z[wide] = within_reach(z[wide] * widening(dimension))
+    return np.split(z, ends)[1:-1]
+
+
+def lacks_batches(sizes: Sequence[int], ahead: int) -> bool:
+    """Whether the batches planned are too few to fill the workers that one's slowest runs, and its fit, leave idle."""
+    return len(sizes) < (2 if ahead else 1) or sum(sizes) < ahead
 
 
 def known_points(problem: Problem) -> Floats:

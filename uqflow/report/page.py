@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from ..analysis.limit_states import every, simple
+from ..analysis.limit_states import simple
 from ..outcome import Outcome
 from ..store.run import Run
 from . import wording
@@ -56,7 +56,7 @@ def fragment(outcome: Outcome) -> str:
 
 
 def _summary(outcome: Outcome) -> dict[str, Any]:
-    result, states = outcome.to_dict(), every(outcome.problem.limit_states)
+    result, states = outcome.to_dict(), outcome.problem.limit_states
     limited = {state.output for state in simple(states).values()}
     ranked = sorted(result["outputs"], key=lambda name: (name not in limited, result["outputs"][name]["std"] == 0))
     return {

@@ -25,6 +25,7 @@ from ..learning import factorized, kernels
 from ..learning.axes import Features
 from ..learning.blend import Blend
 from ..learning.dense import Dense
+from ..learning.envelope import Envelope
 from ..learning.learnt import Learnt
 from ..learning.sparse import Sparse
 from ..learning.warps import Warp
@@ -73,6 +74,9 @@ def _encode(fit: object) -> Step:
         case factorized.Factorized():
             features = _features(fit._axes.at(fit._powers, fit._factors.shape[1] - 1))
             return _unwarped(_step("product_of_sums", features=features, factors=fit._factors), fit._offset, fit._warp)
+        case Envelope():
+            step = _step("envelope", features=_features(fit.features), planes=fit.planes, softness=fit.softness)
+            return _unwarped(_sum([step], [0.0], [fit.scale]), fit.centre, fit.warp)
         case Dense():
             step = _step(
                 "kernel_sum",

@@ -24,6 +24,7 @@ from ..inputs.group import Group
 from ..inputs.joint import JointLaw
 from ..inputs.marginal import Marginal
 from ..learning.axes import Axes, Features
+from ..learning.envelope import soft_maximum
 from ..learning.kernels import Additive, Kernel, Product, Radial
 from ..learning.warps import Warp
 
@@ -187,6 +188,11 @@ def sum_of_products(features: Features, orders: Ints, coefficients: Floats) -> M
 @_step
 def product_of_sums(features: Features, factors: Floats) -> Map:
     return _in_blocks(lambda x: (factors[:, :1] + np.einsum("ij,ijn->in", factors[:, 1:], features(x))).prod(axis=0))
+
+
+@_step
+def envelope(features: Features, planes: Floats, softness: float) -> Map:
+    return _in_blocks(lambda x: soft_maximum(planes[:, :1] + planes[:, 1:] @ features(x)[:, 0], softness))
 
 
 @_step
