@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from ..arrays import Floats, Ints, chunks
+from ..arrays import Floats, Ints
 from ..designs.polynomials import Polynomials
 from ..inputs.joint import JointLaw
+from .products import Products
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +28,11 @@ class ProductBasis:
 
     def __call__(self, x: Floats) -> Floats:
         """The terms' values `(n, terms)`."""
-        return self._products(self._table(x))
+        return self._products.values(x).T
 
     def combine(self, x: Floats, coefficients: Floats) -> Floats:
         """The sums `(n, m)` for coefficients `(terms, m)`, in memory that does not grow with `n × terms`."""
-        sums = np.empty((len(x), coefficients.shape[1]))
-        for block in chunks(len(x), 8192):
-            table = self._table(x[block])
-            for rows in chunks(table.shape[1], max(128, 2**16 // len(self))):  # these stay in the cache
-                sums[block][rows] = self._products(table[:, rows]) @ coefficients
-        return sums
+        return self._products.sums(x, coefficients)
 
     def restricted(self, rows: Ints, columns: Sequence[int]) -> "ProductBasis":
         """Some terms' factors in some inputs."""
@@ -48,20 +42,6 @@ class ProductBasis:
     def chunk_size(self) -> int:
         return max(1024, 2**18 // len(self))
 
-    def _table(self, x: Floats) -> Floats:
-        return np.vstack([polynomials(x[:, i]) for i, polynomials in enumerate(self.polynomials)])
-
-    def _products(self, table: Floats) -> Floats:
-        first, *others = self._factors.T
-        values = table[first]
-        for rows in others:
-            values *= table[rows]
-        return values.T
-
     @cached_property
-    def _factors(self) -> Ints:
-        """For each term, the table rows to multiply. Terms in fewer inputs are padded with constants."""
-        offsets = np.cumsum([0, *(polynomials.degree + 1 for polynomials in self.polynomials[:-1])])
-        width = max(1, np.count_nonzero(self.indices, axis=1).max())
-        columns = np.argsort(self.indices == 0, axis=1, kind="stable")[:, :width]
-        return np.take_along_axis(self.indices + offsets, columns, axis=1)
+    def _products(self) -> Products:
+        return Products(self.polynomials, self.indices)

@@ -1,0 +1,35 @@
+"""Both ways of summing products, against NumPy's own Legendre polynomials."""
+
+import numpy as np
+import pytest
+from numpy.polynomial.legendre import legvander
+
+from uqflow.expansions.indices import tensor, total_degree
+from uqflow.expansions.products import Products
+from uqflow.inputs.families import uniform
+
+SETS = {
+    "dense": total_degree(5, 3),
+    "tensor": tensor(3, 3),
+    "constant": np.zeros((1, 2), int),
+    "one input": total_degree(1, 9),
+    "sparse, with an idle input and no constant": np.array([[0, 0, 7, 0], [1, 0, 2, 3], [2, 0, 0, 0], [0, 0, 1, 3]]),
+    "a term twice": np.array([[0, 0], [1, 2], [1, 2]]),
+}
+
+
+@pytest.mark.parametrize("outputs", [1, 3])
+@pytest.mark.parametrize("indices", SETS.values(), ids=SETS)
+def test_every_way_gives_the_sum_of_the_terms(indices, outputs):
+    generator, dimension = np.random.default_rng(0), indices.shape[1]
+    unit = generator.uniform(-1, 1, (8300, dimension))  # more than one table
+    sizes = np.arange(1.0, dimension + 1)
+    x = sizes * (unit + 3)
+    x[:, ~indices.any(axis=0)] = np.nan
+    terms = np.prod([legvander(unit[:, i], 9)[:, k] * np.sqrt(2 * k + 1) for i, k in enumerate(indices.T)], axis=0)
+    coefficients = generator.normal(size=(len(indices), outputs))
+    products = Products([uniform(2 * size, 4 * size).polynomials(0, 9) for size in sizes], indices)
+    np.testing.assert_allclose(products.values(x).T, terms, atol=1e-11)
+    for way in (products.sums, products._by_heads, products._by_terms):
+        np.testing.assert_allclose(way(x, coefficients), terms @ coefficients, atol=1e-11)
+        assert way(x[:0], coefficients).shape == (0, outputs)

@@ -1,0 +1,168 @@
+"""Evaluating products of polynomials, and sums of them, quickly. Arrays here have a column for each point."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, chunks
+from ..designs.polynomials import Polynomials
+
+_TABLE_WIDTH = 8192  # NumPy copies shorter rows through a buffer when it broadcasts
+_CACHED = 2**17  # numbers that stay in the cache
+_PRODUCT_COST = 0.2  # of one multiplication in a matrix product, against that in a pass over an array
+
+
+class _Level(NamedTuple):
+    """One degree's rows of the table, and the columns of the recurrence that leads to them."""
+
+    rows: slice
+    a: Floats
+    b_before: Floats
+    inverse_b: Floats
+
+
+class _Block(NamedTuple):
+    """Terms, each split into a head and its last factor, which is one of the table's first `reach` rows."""
+
+    terms: Ints
+    heads: Ints
+    """The distinct heads' factors."""
+    head: Ints
+    last: Ints
+    reach: int
+
+    def cost(self, outputs: int) -> float:
+        return 2 * self.heads.size + outputs * len(self.heads) * (3 + self.reach * _PRODUCT_COST)
+
+    def matrix(self, coefficients: Floats) -> Floats:
+        """`(m × heads, reach)`"""
+        matrix = np.zeros((coefficients.shape[1], len(self.heads), self.reach))
+        np.add.at(matrix, (slice(None), self.head, self.last), coefficients[self.terms].T)
+        return matrix.reshape(-1, self.reach)
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Each term is a product of rows of one table: the constant, then every input's first degree, and so on.
+
+    Inputs stand in order of falling degree, so each step of the recurrence is one operation on adjacent rows.
+    """
+
+    polynomials: Sequence[Polynomials]
+    indices: Ints
+
+    def values(self, x: Floats) -> Floats:
+        """`(terms, n)`"""
+        return _multiplied(self._table(x), self._factors)
+
+    def sums(self, x: Floats, coefficients: Floats) -> Floats:
+        """`(n, m)`, by whichever way has fewer operations."""
+        count = coefficients.shape[1]
+        by_terms = 2 * self._factors.size + count * len(self.indices) * _PRODUCT_COST
+        worth_splitting = len(x) >= 1024 and count  # which takes longer than a few points do
+        if worth_splitting and sum(block.cost(count) for block in self._blocks) < by_terms:
+            return self._by_heads(x, coefficients)
+        return self._by_terms(x, coefficients)
+
+    def _by_terms(self, x: Floats, coefficients: Floats) -> Floats:
+        sums = np.empty((len(x), coefficients.shape[1]))
+        for points, table in self._tables(x, len(self.indices)):
+            np.matmul(_multiplied(table, self._factors).T, coefficients, out=sums[points])
+        return sums
+
+    def _by_heads(self, x: Floats, coefficients: Floats) -> Floats:
+        """`Σ head · (matrix @ table)`, which never forms the terms."""
+        count = coefficients.shape[1]
+        sums, matrices = np.zeros((count, len(x))), [block.matrix(coefficients) for block in self._blocks]
+        for points, table in self._tables(x, max(map(len, matrices))):
+            for block, matrix in zip(self._blocks, matrices, strict=True):
+                cofactors = (matrix @ table[: block.reach]).reshape(count, len(block.heads), -1)
+                sums[:, points] += np.einsum("mhn,hn->mn", cofactors, _multiplied(table, block.heads))
+        return sums.T
+
+    def _tables(self, x: Floats, height: int) -> Iterator[tuple[slice, Floats]]:
+        """In pieces so narrow that `height` rows stay in the cache."""
+        width = max(128, _CACHED // max(1, height))
+        for block in chunks(len(x), _TABLE_WIDTH):
+            table = self._table(x[block])
+            for part in chunks(table.shape[1], width):
+                yield slice(block.start + part.start, block.start + part.stop), table[:, part]
+
+    def _table(self, x: Floats) -> Floats:
+        centre, inverse_scale = self._standardisation
+        t = x.T[self._inputs] - centre
+        t *= inverse_scale
+        table = np.empty((1 + self._degrees.sum(), len(x)))
+        table[0] = 1
+        before = last = table[:1]
+        for k, level in enumerate(self._levels):
+            rows = table[level.rows]
+            np.subtract(t[: len(rows)], level.a, out=rows)
+            if k:
+                rows *= last[: len(rows)]
+                rows -= level.b_before * before[: len(rows)] if k > 1 else level.b_before
+            rows *= level.inverse_b
+            before, last = last, rows
+        return table
+
+    @cached_property
+    def _degrees(self) -> Ints:
+        return self.indices.max(axis=0, initial=0)
+
+    @cached_property
+    def _inputs(self) -> Ints:
+        """Those that some term involves."""
+        return np.argsort(-self._degrees, kind="stable")[: np.count_nonzero(self._degrees)]
+
+    @cached_property
+    def _standardisation(self) -> Floats:
+        own = [self.polynomials[i] for i in self._inputs]
+        return np.array([[p.centre for p in own], [1 / p.scale for p in own]])[..., None]
+
+    @cached_property
+    def _levels(self) -> list[_Level]:
+        levels, start = [], 1
+        for k in range(self._degrees.max(initial=0)):
+            own = [self.polynomials[i] for i in self._inputs[: np.sum(self._degrees > k)]]
+            columns = np.array([(p.a[k], p.b[k - 1], 1 / p.b[k]) for p in own]).T[..., None]
+            levels.append(_Level(slice(start, start + len(own)), *columns))
+            start += len(own)
+        return levels
+
+    @cached_property
+    def _factors(self) -> Ints:
+        """For each term, the table rows to multiply, the highest first. Constants pad those in fewer inputs."""
+        indices = self.indices[:, self._inputs]
+        terms, inputs = np.nonzero(indices)
+        starts = np.array([0, *(level.rows.start for level in self._levels)])
+        places = np.arange(len(terms)) - np.searchsorted(terms, terms)
+        factors = np.zeros((len(indices), 1 + places.max(initial=0)), np.intp)
+        factors[terms, places] = starts[indices[terms, inputs]] + inputs
+        return -np.sort(-factors, axis=1)
+
+    @cached_property
+    def _blocks(self) -> list[_Block]:
+        """Heads go together if their last factors reach the same degree, which keeps most zeros out of the matrices."""
+        last, rest = self._factors[:, 0], np.pad(self._factors[:, 1:], [(0, 0), (0, 1)])
+        heads, head = np.unique(rest, axis=0, return_inverse=True)
+        ends = np.array([1, *(level.rows.stop for level in self._levels)])
+        reach = np.zeros(len(heads), np.intp)
+        np.maximum.at(reach, head, ends[np.searchsorted(ends, last, side="right")])
+        blocks = []
+        for end in np.unique(reach).tolist():
+            terms = np.flatnonzero(reach[head] == end)
+            own, place = np.unique(head[terms], return_inverse=True)
+            width = max(1, np.count_nonzero(heads[own], axis=1).max())
+            blocks.append(_Block(terms, heads[own, :width], place, last[terms], end))
+        return blocks
+
+
+def _multiplied(table: Floats, factors: Ints) -> Floats:
+    first, *others = factors.T
+    values = table[first]
+    for rows in others:
+        values *= table[rows]
+    return values
