@@ -73,7 +73,8 @@ def honesty_section(results: dict[str, list[Any]], truths: dict[str, Any], rare:
     ratios = np.array([max(y["error"], ROUND_OFF) / max(error, ROUND_OFF) for y, error, _ in found])
     yield "## Honesty"
     yield (
-        f"**Target: `error` within a factor of 3 in 90% of cases.** It is in **{np.mean(abs(np.log(ratios)) < np.log(3)):.0%}** "
+        "**Target: `error` within a factor of 3 in 90% of cases.** "
+        f"It is in **{np.mean(abs(np.log(ratios)) < np.log(3)):.0%}** "
         f"of the {len(ratios)} studies above: {np.sum(ratios > 3)} too high and {np.sum(ratios < 1 / 3)} too low. "
         f"Errors below {ROUND_OFF:g} count as round-off, and equal."
     )
@@ -101,7 +102,8 @@ def honesty_section(results: dict[str, list[Any]], truths: dict[str, Any], rare:
         )
     yield (
         "**Target: 95% intervals cover in 90% of cases, with a half-width under 10 times the error.** References are "
-        "large samples of the models. An interval is judged only where its half-width is over four of their standard errors."
+        "large samples of the models. An interval is judged only where its half-width is over four of their "
+        "standard errors."
     )
     yield table(["interval", "judged", "covered", "median of half-width / error"], rows, digits=2)
 
@@ -117,7 +119,10 @@ def rare_section(rare: dict[str, list[Any]]) -> Iterator[str]:
         figures = [f"{figure:.1%}" for figure in (np.median(errors), max(errors), width)]
         rows.append([name, f"{reference:.3g}", case.runs, used, f"{converged} of 5", *figures])
     yield "## Rare events"
-    yield "**Target: within 5% of the reference in the runs allowed.** Five seeds at the default tolerance; medians unless stated."
+    yield (
+        "**Target: within 5% of the reference in the runs allowed.** "
+        "Five seeds at the default tolerance; medians unless stated."
+    )
     yield table(
         ["problem", "reference", "runs allowed", "used", "converged", "error", "worst error", "half-width"], rows
     )

@@ -6,7 +6,7 @@ import random
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ import pytest
 import uqflow
 from support import UNIFORM, solve, wait_until
 from uqflow.execution.blame import Blame
-from uqflow.execution.pool import Pool
+from uqflow.execution.pools.pool import Pool
 from uqflow.execution.settings import Execution
 from uqflow.methods.protocol import Finding, Method
 from uqflow.methods.sampling import Sampling
@@ -55,7 +55,7 @@ def run(tmp_path, monkeypatch):
 
         monkeypatch.setattr(Execution, "open_pool", lambda _, bench, *__: Threads(bench, slots))
         study = uqflow.Study(inputs={"a": UNIFORM}, model=Model(), folder=tmp_path / folder)
-        study._method = method if isinstance(method, Method) else Sampling(runs=method)
+        study._checked = replace(study._checked, method=method if isinstance(method, Method) else Sampling(runs=method))
         return uqflow.run(study, progress=False).to_dict()
 
     return run
@@ -163,7 +163,7 @@ def test_autos_plan_is_kept_for_each_value_of_a_constant(tmp_path, monkeypatch):
         return solve(tmp_path, inputs=inputs, model=lambda a, k: math.exp(k * a), method=method).to_dict()
 
     first = result(1.0)
-    monkeypatch.setattr("uqflow.methods.rounds.Round.next_batch", lambda *_: 1 / 0)
+    monkeypatch.setattr("uqflow.methods.auto.rounds.Round.next_batch", lambda *_: 1 / 0)
     assert result(1.0)["outputs"] == first["outputs"]
     with pytest.raises(ZeroDivisionError):
         result(2.0)

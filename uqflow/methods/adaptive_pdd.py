@@ -30,6 +30,7 @@ class AdaptivePdd(Method):
     regression on a Sobol sample takes over, unless `fit` names one of the two.
     """
 
+    adaptive = True
     takes_vectors = True
 
     interaction: int | None = None

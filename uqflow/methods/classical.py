@@ -1,7 +1,7 @@
 """The keys that `pce` and `pdd` share: the polynomials, and how their coefficients are found."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..designs.sampling import Design, draw
 from ..errors import require
 from ..expansions.basis import ProductBasis
 from ..expansions.d_morph import Variant
+from ..expansions.estimators import ESTIMATORS
 from ..inputs.joint import JointLaw
 from ..inputs.space import Family, Space
 from .checks import Checks
@@ -20,7 +21,7 @@ from .regression_plan import RegressionPlan
 from .rules import RuleName, sequence
 
 _GRIDS = ("tensor", "sparse-grid", "dimension-reduction")
-_SAMPLES = ("least-squares", "d-morph", "lars", "sampling")
+_SAMPLES = (*ESTIMATORS, "sampling")
 _FITS_OF_KEY = {
     "runs": _SAMPLES,
     "design": _SAMPLES,
@@ -31,7 +32,10 @@ _FITS_OF_KEY = {
     "reduction": ("dimension-reduction", "sparse-grid"),
 }
 
-Estimator = Literal["least-squares", "d-morph", "lars", "tensor", "sparse-grid", "dimension-reduction", "sampling"]
+if TYPE_CHECKING:
+    Estimator = str
+else:
+    Estimator = Literal[*_SAMPLES, *_GRIDS]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +62,7 @@ class Classical(Method):
 
     def plan(self, problem: Problem, space: Space, basis: ProductBasis) -> tuple[Plan, Floats]:
         """The plan, which is in the space's coordinates, and its physical points."""
-        if not (self.fit == "least-squares" or self.fit == "d-morph" or self.fit == "lars"):
+        if self.fit not in ESTIMATORS:
             projection = self._projection(space.law, basis, problem.seed)
             return projection, space.to_physical(projection.points)
         known = np.empty((0, space.law.dimension)) if problem.known is None else problem.known

@@ -9,11 +9,12 @@ from ..errors import require
 from ..expansions import indices, whitening
 from ..expansions.basis import ProductBasis
 from ..expansions.d_morph import Variant
+from ..expansions.estimators import Regression
 from ..expansions.moment_matrix import Integration
 from ..inputs.joint import JointLaw
 from ..inputs.marginal import Marginal
 from .protocol import Dialogue, Finding, Method, Problem
-from .regression_plan import Regression, RegressionPlan, uses_whitening
+from .regression_plan import RegressionPlan, uses_whitening
 
 _MOST_DEPENDENT_TERMS = 6000  # several dense terms × terms matrices are held at once
 

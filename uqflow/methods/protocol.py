@@ -71,6 +71,8 @@ Dialogue = Generator[Floats, Responses, Finding]
 class Method(ABC):
     """A frozen dataclass whose fields are the keys of `[method]`."""
 
+    adaptive: ClassVar[bool] = False
+    """Whether it may ask for more once it has seen values. If so, it has the key `max_runs`."""
     takes_vectors: ClassVar[bool] = False
     """Otherwise it asks for one batch, and is told the scores of the vectors' modes as if they were scalars."""
 

@@ -1,7 +1,5 @@
 """Regression on a random design."""
 
-from typing import Literal
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -9,16 +7,15 @@ from ..arrays import Floats, Ints, Mask
 from ..designs.sampling import Design, draw
 from ..errors import CampaignError, require
 from ..expansions.basis import ProductBasis
-from ..expansions.d_morph import Variant, d_morph
+from ..expansions.d_morph import Variant
+from ..expansions.estimators import ESTIMATORS
+from ..expansions.estimators import Regression as Regression
 from ..expansions.expansion import Expansion
 from ..expansions.fit import Fit
-from ..expansions.least_angle import least_angle
-from ..expansions.regression import determines, least_squares
+from ..expansions.regression import determines
 from ..inputs.joint import JointLaw
 from .plan import Fitted, Plan
 from .protocol import check_runs
-
-Regression = Literal["least-squares", "d-morph", "lars"]
 
 _FEWEST_RUNS = 5
 _MOST_ENTRIES = 200_000_000
@@ -92,22 +89,14 @@ class RegressionPlan(Plan):
                 f"the {kept.sum()} runs that succeeded are too few for {len(self._basis)} terms; "
                 f"{self._more}, or lower the order. The finished runs will be reused"
             )
-        if self._estimator == "lars":
-            terms, fit = least_angle(matrix, values)
-            return Fitted(self._sparse(terms, fit), {"selected": len(terms)})
-        details = {}
-        if self._estimator == "d-morph":
-            fit = d_morph(matrix, values, self._basis.indices, self._variant)
-            details["variant"] = self._variant
-        else:
-            fit = least_squares(matrix, values)
-        fit = fit if self._whitening is None else fit.transformed(self._whitening)
-        return Fitted(Expansion(self._law, self._basis, fit), details)
+        terms, fit = ESTIMATORS[self._estimator](matrix, values, self._basis.indices, self._variant)
+        told: dict[str, dict[str, object]] = {"lars": {"selected": len(terms)}, "d-morph": {"variant": self._variant}}
+        return Fitted(self._expansion(terms, fit), told.get(self._estimator, {}))
 
     def _suffices(self, matrix: Floats) -> bool:
         return determines(matrix) if self._estimator == "least-squares" else len(matrix) >= _FEWEST_RUNS
 
-    def _sparse(self, terms: Ints, fit: Fit) -> Expansion:
+    def _expansion(self, terms: Ints, fit: Fit) -> Expansion:
         if self._whitening is not None:
             rows = self._whitening[terms]
             terms = np.flatnonzero(rows.any(axis=0))

@@ -36,6 +36,7 @@ _CROSSED_OUTPUTS = 32  # beyond so many, variances stand for the covariance matr
 
 @dataclass(frozen=True, kw_only=True)
 class SparseGrid(Method):
+    adaptive = True
     takes_vectors = True
 
     refinement: Literal["uniform", "anisotropic", "generalized"] = "generalized"

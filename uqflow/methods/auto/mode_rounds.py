@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.limit_states import simple
-from ..arrays import Floats
-from ..expansions.compression import Modes, Restored, output_starts
-from ..learning.blend import Blend
-from ..learning.contest import Contest
-from ..learning.learnt import Learnt
-from .protocol import Responses
-from .rounds import Round, calibrate
+from ...analysis.limit_states import simple
+from ...arrays import Floats
+from ...expansions.compression import Modes, Restored, output_starts
+from ...learning.blend import Blend
+from ...learning.contest import Contest
+from ...learning.learnt import Learnt
+from ..protocol import Responses
+from .rounds import Round
+from .verdict import calibrate
 
 _MOST_SCALARS = 32
 _CONTESTED, _WORTH_A_CONTEST = 3, 0.05  # modes, and their share of the variance
@@ -81,7 +82,7 @@ class ModeRound(Round):
         (surprises, factors), rows, previous = super()._calibration(), self._newest, self.previous
         surprise, factor = 1.0, 1.5
         if isinstance(previous, ModeRound) and len(rows):
-            x, old = self._points_of(rows), previous._unwidened
+            x, old = self._x[rows], previous._unwidened
             errors = self._length(old.predict(x) - self.responses.values[rows])
             gain = float(self._length(old.rms_error) / self._length(self._unwidened.rms_error))
             surprise, factor = calibrate(errors, self._length(old.local_error(x)), previous.verdict.surprises[-1], gain)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..analysis.event import Event
-from ..analysis.limit_states import LimitStates, needed_by, simple
-from ..analysis.summary import Z95
-from ..analysis.tails import sample_tail
-from ..arrays import Floats
-from ..learning.acquisition import Aim
-from ..learning.blend import Blend
-from ..learning.learnt import Learnt
+from ...analysis.event import Event
+from ...analysis.limit_states import LimitStates, needed_by, simple
+from ...analysis.summary import Z95
+from ...analysis.tails import sample_tail
+from ...arrays import Floats
+from ...learning.acquisition import Aim
+from ...learning.blend import Blend
+from ...learning.learnt import Learnt
 
 _NEGLIGIBLE = 1e-12
 _POOL = 600

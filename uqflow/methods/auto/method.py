@@ -1,4 +1,4 @@
-"""The adaptive methods that learn their own form: fit, estimate the error, choose the next runs."""
+"""The loop."""
 
 import hashlib
 from dataclasses import asdict, dataclass, replace
@@ -6,14 +6,16 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
-from ..designs.sampling import draw
-from ..errors import require
-from ..learning.contest import Family
-from .journal import key_of
+from ...arrays import Floats
+from ...designs.sampling import draw
+from ...errors import require
+from ...learning.contest import Family
+from ..journal import key_of
+from ..protocol import Dialogue, Finding, Method, Problem
 from .mode_rounds import ModeRound
-from .protocol import Dialogue, Finding, Method, Problem
-from .rounds import Round, Verdict, first_batches, known_points, lacks_batches
+from .rounds import Round
+from .schedule import first_batches, known_points, lacks_batches
+from .verdict import Verdict
 
 MAX_RUNS = 5000
 _AHEAD = 80  # runs planned beyond those fitted: enough for 16 workers, and the same for any number
@@ -22,6 +24,7 @@ _RECIPE = 1  # raise it when the fits change, so that verdicts noted by earlier 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
+    adaptive = True
     takes_vectors = True
 
     tolerance: float = 0.01

@@ -1,107 +1,27 @@
 """One round of `auto`: the surrogate of the runs so far, the verdict on it, and the next batch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..analysis.limit_states import simple
-from ..arrays import Floats, Ints, Mask
-from ..designs.sampling import draw
-from ..errors import CampaignError
-from ..expansions.surrogate import Surrogate
-from ..learning.acquisition import Aim, choose, likely_to_run, whole_law, widening, within_reach
-from ..learning.axes import Axes
-from ..learning.blend import Blend
-from ..learning.contest import Contest, Family
-from ..learning.learnt import Learnt
+from ...analysis.limit_states import simple
+from ...arrays import Floats, Ints, Mask
+from ...designs.sampling import draw
+from ...errors import CampaignError
+from ...expansions.surrogate import Surrogate
+from ...learning.acquisition import Aim, choose, likely_to_run, whole_law, widening, within_reach
+from ...learning.axes import Axes
+from ...learning.blend import Blend
+from ...learning.contest import Contest, Family
+from ...learning.learnt import Learnt
+from ..protocol import Problem, Responses
 from .boundaries import Boundary, examine
-from .protocol import Problem, Responses
+from .schedule import batch_size
+from .verdict import LEAST_RUNS, Verdict, calibrate
 
-PROBABILITY_FACTOR = 5  # a probability's interval may be this many tolerances wide, either way
-_LEAST_RUNS = 18
 _LEAST_FOR_A_CONSTANT = 32
 _PROBE = 2048
-
-
-@dataclass(frozen=True)
-class Verdict:
-    runs: int
-    errors: list[float]
-    """Each output's, over its standard deviation."""
-    widths: list[float]
-    """Half of each limit state's interval, over its probability."""
-    surprises: list[float]
-    """Each output's squared errors on the newest runs, over what the fit before them expected."""
-    factors: list[float]
-    """By which the surprises have widened each output's error."""
-    tested: bool
-    """Whether the runs are enough to stop on, and the latest were predicted before they were seen."""
-    searches: list[dict[str, list[float]]]
-    """Where each output's searches ended, from which its fit is quickly rebuilt."""
-
-    def on_cross_validation(self, succeeded: int) -> "Verdict":
-        """For imported runs to which none may be added."""
-        return replace(self, tested=succeeded >= _LEAST_RUNS)
-
-    def meets(self, tolerance: float) -> bool:
-        return self.tested and tolerance > 0 and self._worst <= tolerance
-
-    def shortfall(self, tolerance: float, can_run: bool) -> str:
-        if self._worst <= tolerance:
-            state = "were too few to confirm the error"
-        elif self.widths:
-            width = f"{max(self.widths):.0%}" if max(self.widths) < 1 else "more than its own size"
-            state = f"leave a probability uncertain by {width}, where {PROBABILITY_FACTOR * tolerance:.2g} was asked"
-        else:
-            state = f"leave an error of {max(self.errors):.2g}, above the tolerance of {tolerance:g}"
-        if not can_run:
-            return f"The {self.runs} imported runs {state}. Import more, or give the study a model to run."
-        return f"The {self.runs} runs allowed {state}. Raise method.max_runs to go on; every run will be reused."
-
-    def describe(self, outputs: Sequence[str], states: Sequence[str]) -> dict[str, object]:
-        return {
-            "runs": self.runs,
-            "error": dict(zip(outputs, self.errors, strict=True)),
-            "relative_half_width": dict(zip(sorted(states), self.widths, strict=True)),
-        }
-
-    @property
-    def _worst(self) -> float:
-        return max(self.widths) / PROBABILITY_FACTOR if self.widths else max(self.errors)
-
-
-def first_batches(problem: Problem, ahead: int) -> list[Floats]:
-    """Those chosen before any value is in: the Sobol design that other methods use too, and then its sequel
-    with half the points drawn from a wider law, since errors gather in the tails.
-
-    Imported runs take the place of the design's first points, which they may well be.
-    """
-    dimension, known = problem.law.dimension, len(known_points(problem))
-    ends = [known, max(known, min(max(12, 2 * dimension + 4), dimension + 24))]
-    while lacks_batches(np.diff(ends).tolist(), ahead):
-        ends.append(ends[-1] + _batch_size(problem, ends[-1]))
-    z = draw("sobol", ends[-1], dimension, problem.seed)
-    wide = (np.arange(len(z)) >= ends[1]) & (np.arange(len(z)) // 8 % 2 == 1)  # in blocks, which are each spread evenly
-    z[wide] = within_reach(z[wide] * widening(dimension))
-    return np.split(z, ends)[1:-1]
-
-
-def lacks_batches(sizes: Sequence[int], ahead: int) -> bool:
-    """Whether the batches planned are too few to fill the workers that one's slowest runs, and its fit, leave idle."""
-    return len(sizes) < (2 if ahead else 1) or sum(sizes) < ahead
-
-
-def known_points(problem: Problem) -> Floats:
-    return np.empty((0, problem.law.dimension)) if problem.known is None else problem.known
-
-
-def _batch_size(problem: Problem, runs: int) -> int:
-    """Small batches stop closer to the tolerance and aim better; each costs a fit, and dearer ones as runs grow."""
-    if runs > 250 or problem.law.dimension > 20:
-        return runs // (4 if problem.limit_states else 2)
-    return max(4, runs // 8) if problem.limit_states else max(6, runs // 4)
 
 
 class Round:
@@ -126,7 +46,7 @@ class Round:
     def judge(self) -> Verdict:
         surprises, self._factors = self._calibration()
         runs, constant = len(self._data[0]), any(isinstance(fit, float) for fit in self._fits)
-        enough = runs >= (_LEAST_FOR_A_CONSTANT if constant else _LEAST_RUNS) or self._exhausted
+        enough = runs >= (_LEAST_FOR_A_CONSTANT if constant else LEAST_RUNS) or self._exhausted
         # A little high, so that the error in the result, which has a better deviation, meets the tolerance too.
         errors = self._errors(1.03).tolist()
         widths = [boundary.width for boundary in self._boundaries]
@@ -160,7 +80,7 @@ class Round:
     def next_batch(self, pending: Floats) -> Floats:
         """Mostly where the error is largest; the rest spread evenly, to meet what the fit does not suspect."""
         done = len(self._x) + len(pending)
-        count, allowed = _batch_size(self._problem, done), self._allowed(pending)
+        count, allowed = batch_size(self._problem, done), self._allowed(pending)
         aimed = choose(self._law, self._aims(), count - count // 4, pending, allowed)
         spare = draw("sobol", done + 8 * count, self._law.dimension, self._problem.seed)[done:]
         if self._problem.limit_states:
@@ -183,10 +103,7 @@ class Round:
     def _allowed(self, pending: Floats) -> Callable[[Floats], Mask]:
         """Points that are likely to run, and are new: a table of samples can give the same row again."""
         x = self._points(np.vstack([self._z, pending]))
-        runs, seen = (
-            likely_to_run(self._axes, x[: len(self._x)], self.responses.succeeded),
-            {row.tobytes() for row in x},
-        )
+        runs, seen = likely_to_run(self._axes, self._x, self.responses.succeeded), {row.tobytes() for row in x}
         return lambda points: runs(points) & np.array([row.tobytes() not in seen for row in points])
 
     def _calibration(self) -> tuple[list[float], list[float]]:
@@ -197,7 +114,7 @@ class Round:
         if not self.previous or not len(rows):
             return [1.0] * count, [1.5] * count
         earlier = self.previous.verdict
-        x, surprises, factors = self._points_of(rows), [], []
+        x, surprises, factors = self._x[rows], [], []
         for j, (old, fit) in enumerate(zip(self.previous._own_fits, self._own_fits, strict=True)):
             surprise = factor = 1.0
             if isinstance(old, Blend) and isinstance(fit, Blend):
@@ -218,10 +135,6 @@ class Round:
     def _points(self, z: Floats) -> Floats:
         x = self._law.from_normal(z) if len(z) else z
         return x if self._problem.known is None else np.vstack([self._problem.known, x])
-
-    def _points_of(self, rows: Ints) -> Floats:
-        """Of runs that were not imported."""
-        return self._law.from_normal(self._z[rows - len(known_points(self._problem))])
 
     @cached_property
     def _x(self) -> Floats:
@@ -296,14 +209,6 @@ class Round:
     @cached_property
     def _probe(self) -> Floats:
         return self._law.from_normal(draw("sobol", _PROBE, self._law.dimension, self._problem.seed + 1))
-
-
-def calibrate(errors: Floats, expected: Floats, earlier: float, gain: float) -> tuple[float, float]:
-    """The surprise at a fit's errors on new runs, and the factor for the next fit, whose error is `gain` times less."""
-    surprise = float(np.sum(errors**2 / expected) / expected.sum())
-    # The new fit has more runs, and its own held-out errors show what surprised the old one.
-    typical = (surprise**2 * min(earlier, 25)) ** (1 / 6)
-    return surprise, float(np.clip(typical**0.7 * min(1, gain), 1, 10))
 
 
 def _ranks(count: int) -> Floats:
