@@ -8,6 +8,7 @@ from ..arrays import Floats
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
 from ..inputs.space import Space
+from .counting import PlainSample
 from .integration import Resample, integrate
 from .limit_states import LimitStates
 from .reliability import failure_probabilities
@@ -24,6 +25,7 @@ def summarise_surrogate(
     limit_states: LimitStates,
     seed: int,
     space: Space | None = None,
+    plain: PlainSample | None = None,
 ) -> Summary:
     """Summarise a surrogate of the `observed` values. `law` is that of its coordinates, which are those of `space`.
 
@@ -47,7 +49,7 @@ def summarise_surrogate(
         moments,
         *moment_intervals(mean, std, np.hypot(mean_error, mean_leak), np.hypot(std_error, std_leak), rms),
         np.quantile(resample.values, QUANTILES, axis=0),
-        failure_probabilities(surrogate, law, resample, outputs, limit_states, seed),
+        failure_probabilities(surrogate, law, resample, outputs, limit_states, seed, plain),
         error,
         sensitivity(Subject(surrogate, law, own, seed), space, error, leak),
         law,

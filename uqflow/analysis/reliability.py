@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
+from .counting import Count, PlainSample
 from .event import Event
 from .integration import Resample
 from .limit_states import LimitStates, needed_by
@@ -26,30 +27,40 @@ def failure_probabilities(
     outputs: Sequence[str],
     limit_states: LimitStates,
     seed: int,
+    plain: PlainSample | None = None,
 ) -> dict[str, Probability]:
     """An interval runs from the probability of what must fail, given the surrogate's local error, to that of what may.
 
     It takes that error as one-sided, since surrogates miss a tail in one direction.
+    A `plain` sample replaces the choice of a way to sample.
     """
+    typical = resample.values[:_FOR_DOUBT]
+    events = [Event(surrogate, law, outputs, needed_by(name, limit_states), name, typical) for name in limit_states]
+    if plain and events:
+        estimates = [_counted(plain.size, count) for count in plain.count(events, seed, _FOR_DOUBT)]
+    else:
+        estimates = [_estimate(event, resample, seed) for event in events]
     probabilities = {}
-    for name in limit_states:
-        event = Event(surrogate, law, outputs, needed_by(name, limit_states), name, resample.values[:_FOR_DOUBT])
-        found, failures = _estimate(event, resample, seed)
+    for event, (found, failures) in zip(events, estimates, strict=True):
         if np.isfinite(surrogate.rms_error[event.columns]).all():
             found = _with_doubt(found, event, failures, resample, seed)
         else:
             found = found._replace(lower=np.nan, upper=np.nan)
         if event.mostly_fails:
             found = Probability(1 - found.value, 1 - found.upper, 1 - found.lower, found.way)
-        probabilities[name] = found
+        probabilities[event.name] = found
     return probabilities
+
+
+def _counted(trials: int, count: Count) -> tuple[Probability, Floats]:
+    return Probability.counted(trials, count.hits, count.hits, count.hits), count.failures
 
 
 def _estimate(event: Event, resample: Resample, seed: int) -> tuple[Probability, Floats]:
     """The surrogate's own probability, and physical points that follow the law given failure."""
     failed = event.margin(event.parts(resample.values)) < 0
     trials, hits = len(failed), int(failed.sum())
-    plain = Probability.counted(trials, hits, hits, hits), resample.x[failed][:_FOR_DOUBT]
+    plain = _counted(trials, Count(hits, resample.x[failed][:_FOR_DOUBT]))
     if hits >= _ENOUGH:
         return plain
     tail = sample_tail(event.at, event.law.dimension, 2**17 if event.law.dimension <= 32 else 2**16, seed)
