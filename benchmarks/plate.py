@@ -58,7 +58,7 @@ def sampling(folder: Path) -> dict[str, Any]:
 
 def surrogate(folder: Path, method: dict[str, Any] | None = None) -> dict[str, Any]:
     """A method's statistics, and its root-mean-square error at the check's points over the standard deviation."""
-    result, law = run(folder, method), uqflow.Study.read(folder / "study.toml")._inputs.law
+    result, law = run(folder, method), uqflow.Study.read(folder / "study.toml")._checked.inputs.law
     unseen = slice(128, None)  # in case a method has drawn on the start of the same sequence
     points = law.from_normal(draw("sobol", CHECK["runs"], law.dimension, seed=0))[unseen]
     predicted = result.predict(points[:, [law.names.index(name) for name in result._columns]])

@@ -110,7 +110,7 @@ def test_init_finds_a_templates_placeholders(tmp_path):
     deck = tmp_path / "my déck.inp.j2"
     deck.write_bytes("{% for i in range(2) %}{{ t * i }}{% endfor %}\r\n{{ é | field(8) }} {{ A }}".encode("utf-8-sig"))
     assert init(tmp_path / "new", "--template", deck).exit_code == 0
-    assert uqflow.Study.read(tmp_path / "new/study.toml")._inputs.columns == ("t", "é", "A")
+    assert uqflow.Study.read(tmp_path / "new/study.toml")._checked.inputs.columns == ("t", "é", "A")
     text = (tmp_path / "new/study.toml").read_text()
     named = tmp_path / "new" / re.match("#:schema (.*)", text)[1]
     jsonschema.validate(tomllib.loads(text), json.loads(named.read_text()))

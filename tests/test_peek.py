@@ -4,7 +4,8 @@ import pytest
 
 import uqflow
 from support import NORMAL, UNIFORM, driver, wait_until, write
-from uqflow.runner import peek
+from uqflow import replay
+from uqflow.study import load_study
 
 MODEL = """
     import pathlib, time
@@ -17,6 +18,10 @@ MODEL = """
             {then}
         return abs(a) ** {power} + 3 * b
 """
+
+
+def peek(study):
+    return replay.peek(load_study(study))
 
 
 def study(folder, method, stop=10**6, power=2):

@@ -1,35 +1,32 @@
 """Replaying a study against its stored runs. Nothing is run, claimed or noted, so a driver may be at work meanwhile."""
 
 import functools
-import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from .arrays import Floats, Mask
+from .conclusion import conclude
 from .data.known import with_imports
+from .data.stored import Location
 from .errors import CampaignError, StudyError, within
-from .execution.bench import Bench
-from .execution.campaign import Campaign
 from .execution.fingerprint import Fingerprint
 from .execution.notes import StoredJournal
-from .execution.progress import Observer
+from .execution.recall import Recall
 from .execution.receipts import read_receipts
 from .execution.workspace import Workspace
 from .methods.journal import Journal
-from .methods.protocol import Finding, Method, Problem, Responses
+from .methods.protocol import Finding, Method, Problem
 from .methods.regression_plan import Regression
 from .methods.sampling import Sampling
+from .outcome import Outcome
 from .result import Result
-from .store.connection import is_absent
-from .store.database import Store
+from .store.database import open_store
 from .store.run import Run
-from .study import Study
-
-Conclude = Callable[[Study, Finding, tuple[str, ...], Campaign], Result]
+from .study import CheckedStudy
 
 
 @dataclass(frozen=True)
@@ -51,80 +48,58 @@ class Peek:
     """Why the study cannot be finished as it is, if that is so."""
 
 
-def replay(study: Study, location: str | os.PathLike[str] | None, conclude: Conclude | None) -> Peek:
-    """Without `conclude`, the runs are only counted."""
-    study = with_imports(study, location)
-    with within("model"):
-        fingerprint = Fingerprint.of(study._adapter_name, study._adapter)
-    method, adaptive = study._method, hasattr(study._method, "max_runs")
-    with _stored(study, location, fingerprint) as (problem, new_recall):
-        recall = new_recall()
-        state = functools.partial(Peek, adaptive=adaptive, model=fingerprint.model)
-        try:
-            finding = recall.answer(method, problem)
-        except CampaignError as error:
-            return state(None, False, recall.tally.planned, recall.runs, problem=str(error))
-        planned, runs, result = recall.tally.planned, recall.runs, None
-        if finding:
-            return state(conclude and conclude(study, finding, recall.outputs, recall), True, planned, runs)
-        with suppress(CampaignError, StudyError):  # too few runs
-            if conclude and adaptive and recall.answered:
-                budget, recall = recall.answered, new_recall()
-                finding = recall.answer(_stopping_at(method, budget), problem)
-            elif conclude and (isinstance(method, Sampling) or getattr(method, "fit", "") in get_args(Regression)):
-                recall = new_recall()
-                finding = recall.answer(method, problem, partly=True)
-            if conclude and finding:
-                result = _provisional(conclude(study, finding, recall.outputs, recall), adaptive, planned)
-        return state(result, False, planned, runs)
-
-
-class _Recall(Campaign):
-    """A campaign that is never entered: it chooses among stored runs as one does, and makes none."""
-
-    answered = 0
-    """How many points the complete batches hold."""
-    outputs: tuple[str, ...] = ()
-
-    def answer(self, method: Method, problem: Problem, partly: bool = False) -> Finding | None:
-        """None if a run is missing. With `partly`, the method does without those, as it does without failed ones."""
-        dialogue = method.ask(problem)
-        with within("method"):
-            points = next(dialogue)
-        while True:
-            responses, present = self._look_up(points)
-            if responses is None or not (partly or present.all()):
-                return None
-            self.answered, self.outputs = self.answered + len(points), responses.outputs
-            if not isinstance(method, Sampling):
-                values = np.full((len(points), responses.values.shape[1]), np.nan)
-                values[present] = responses.values
-                responses = replace(responses, values=values)
+def peek(study: CheckedStudy, location: Location = None, *, count_only: bool = False) -> Peek:
+    """How far a study has come, and the result that its stored runs allow."""
+    with within(file=study.file), threadpool_limits(1, "blas"):
+        study, fingerprint = with_imports(study, location), study.fingerprint()
+        with _stored(study, location, fingerprint) as (problem, new_recall):
+            recall = new_recall()
+            state = functools.partial(Peek, adaptive=study.method.adaptive, model=fingerprint.model)
             try:
-                with within("method"):
-                    points = dialogue.send(responses)
-            except StopIteration as end:
-                return end.value
+                finding, answered = _replay(study.method, problem, recall)
+            except CampaignError as error:
+                return state(None, False, recall.tally.planned, recall.runs, problem=str(error))
+            outcome, planned = None, recall.tally.planned
+            if finding and not count_only:
+                outcome = conclude(study, finding, recall)
+            elif not count_only:
+                with suppress(CampaignError, StudyError):  # too few runs
+                    outcome = _so_far(study, problem, new_recall(), answered, planned)
+            return state(Result(outcome) if outcome else None, finding is not None, planned, recall.runs)
 
-    def _look_up(self, points: Floats) -> tuple[Responses | None, Mask]:
-        """The values of those points that have a run, and which they are."""
-        rows, position = self._index.distinct(points)
-        runs = [self._choose(history) for history in self._index.find(points[rows])]
-        new = [run for run in runs if run and run.id not in self._runs]
-        self.tally.planned += len(new) + runs.count(None)
-        self.tally.cached += len(new)
-        self._count(new)
-        present = np.array([run is not None for run in runs], bool)
-        if not any(run.succeeded for run in self.runs) or (len(runs) and not present.any()):
-            return None, present[position]
-        places = (np.cumsum(present) - 1)[position[present[position]]]
-        return self._responses([run.id for run in runs if run], places), present[position]
 
-    def _stop_if_failing(self, opening: Sequence[str] = ()) -> None:
-        """Only for certain: the runs that are missing may all succeed."""
-        tally = self.tally
-        if tally.failed > self._execution.max_failed * tally.planned:
-            raise self._limit.error(self.runs)
+def _replay(method: Method, problem: Problem, recall: Recall, partly: bool = False) -> tuple[Finding | None, int]:
+    """The finding, unless a run is missing, and how many points the complete batches hold.
+
+    With `partly`, the method does without the missing runs, as it does without failed ones.
+    """
+    dialogue, answered = method.ask(problem), 0
+    with within("method"):
+        points = next(dialogue)
+    while True:
+        responses, present = recall.look_up(points)
+        if responses is None or not (partly or present.all()):
+            return None, answered
+        answered += len(points)
+        if not isinstance(method, Sampling):
+            values = np.full((len(points), responses.values.shape[1]), np.nan)
+            values[present] = responses.values
+            responses = replace(responses, values=values)
+        try:
+            with within("method"):
+                points = dialogue.send(responses)
+        except StopIteration as end:
+            return end.value, answered
+
+
+def _so_far(study: CheckedStudy, problem: Problem, recall: Recall, answered: int, planned: int) -> Outcome | None:
+    """An adaptive method stops at its last complete batch. Sampling and regression take the runs that there are."""
+    method, finding = study.method, None
+    if method.adaptive and answered:
+        finding, _ = _replay(_stopping_at(method, answered), problem, recall)
+    elif isinstance(method, Sampling) or getattr(method, "fit", "") in get_args(Regression):
+        finding, _ = _replay(method, problem, recall, partly=True)
+    return _provisional(conclude(study, finding, recall), method.adaptive, planned) if finding else None
 
 
 class _Draft(Journal):
@@ -143,43 +118,29 @@ class _Draft(Journal):
 
 @contextmanager
 def _stored(
-    study: Study, location: str | os.PathLike[str] | None, fingerprint: Fingerprint
-) -> Iterator[tuple[Problem, Callable[[], _Recall]]]:
-    workspace, model, inputs = Workspace.beside(study._folder), fingerprint.model, study._inputs
+    study: CheckedStudy, location: Location, fingerprint: Fingerprint
+) -> Iterator[tuple[Problem, Callable[[], Recall]]]:
+    workspace, model, inputs = Workspace.beside(study.folder), fingerprint.model, study.inputs
     # Receipts come first: a driver removes one only after it has stored the run.
-    places = [replace(workspace, driver=driver) for driver in workspace.drivers(model)]
-    receipts = [run for place in places for file in place.receipt_files(model) for run in read_receipts(file)]
-    with ExitStack() as stack:
-        with within("execution.store"):
-            place = workspace.store_place(location, study._execution.store)
-            store: Any = None if is_absent(*place) else stack.enter_context(closing(Store(*place)))
+    files = [file for place in workspace.everyone(model) for file in place.receipt_files(model)]
+    receipts = [run for file in files for run in read_receipts(file)]
+    with open_store(*workspace.store_place(location, study.execution.store)) as store:
         runs = {run.id: run for run in [*(store.runs(model) if store else ()), *receipts]}
         journal = StoredJournal(lambda: store, model, inputs.constants, inputs.fields) if store else Journal()
 
-        def new_recall() -> _Recall:
-            recall = _Recall(
-                Bench(study._adapter, model, fingerprint.reader, workspace),
-                inputs.law,
-                inputs.constants,
-                inputs.fields,
-                study="",
-                execution=study._execution,
-                store=store,
-                observer=Observer(),
-                check_outputs=study._check_outputs,
-            )
-            recall._index.add(runs.values())
+        def new_recall() -> Recall:
+            recall = study.new_recall(fingerprint)
+            recall.index.add(runs.values())
             return recall
 
-        yield replace(study._problem, journal=_Draft(journal)), new_recall
+        yield replace(study.problem, journal=_Draft(journal)), new_recall
 
 
 def _stopping_at(method: Any, runs: int) -> Method:
     return replace(method, max_runs=runs)
 
 
-def _provisional(result: Result, adaptive: bool, planned: int) -> Result:
-    outcome = result._outcome
+def _provisional(outcome: Outcome, adaptive: bool, planned: int) -> Outcome:
     count = len(outcome.runs)
     warning = (
         f"Provisional: the study is not finished, and these figures rest on its first {count} runs."
@@ -190,4 +151,4 @@ def _provisional(result: Result, adaptive: bool, planned: int) -> Result:
     # A method that was stopped early advises a larger budget, which is not what this study lacks.
     others = [other for other in outcome.warnings if "max_runs" not in other]
     finding = replace(outcome.finding, status="provisional")
-    return Result(replace(outcome, finding=finding, warnings=[warning, *others]))
+    return replace(outcome, finding=finding, warnings=[warning, *others])

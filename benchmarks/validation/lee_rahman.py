@@ -69,7 +69,7 @@ def _functions() -> Iterator[list[object]]:
 
 def _truss() -> Iterator[list[object]]:
     """Through the pieces of `gpce`, so that a hundred fits share two bases and ten sets of runs."""
-    problem = uqflow.Study.read(ROOT / "workflows/ten-bar-truss/study.toml")._problem
+    problem = uqflow.Study.read(ROOT / "workflows/ten-bar-truss/study.toml")._checked.problem
     law, method = problem.law, {"name": "sampling", "design": "monte-carlo", "runs": 350}
     values = [
         run_workflow("ten-bar-truss/study.toml", method=method, seed=seed)._outcome.finding.values for seed in SEEDS

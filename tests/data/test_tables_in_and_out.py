@@ -45,9 +45,9 @@ def study_in(folder, method='name = "gpce"', model="", inputs=INPUTS, name="stud
 
 
 def take(study, content, header=(), store=None, **options):
-    file = study._folder / "runs.txt"
+    file = study._checked.folder / "runs.txt"
     file.write_bytes(content.encode() if isinstance(content, str) else content)
-    return "\n".join(import_runs(study, Table._read(file, header=header), file, store, **options))
+    return "\n".join(import_runs(study._checked, Table._read(file, header=header), file, store, **options))
 
 
 def run(study):
@@ -55,7 +55,7 @@ def run(study):
 
 
 def exported(study):
-    sheet = export_runs(study, None)
+    sheet = export_runs(study._checked, None)
     return [dict(zip(sheet.header, row, strict=True)) for row in sheet.rows]
 
 
@@ -229,7 +229,7 @@ def test_export_then_import_gives_the_same_runs_and_text_stays_text(tmp_path, na
     model = MODEL.replace("counted", "awkward") + "[outputs.u]\naxis = [0, 1]\n[execution]\nmax_failed = 0.5\n"
     first = study_in(tmp_path, 'name = "sampling"\nruns = 16', model, inputs)
     run(first)
-    write_table(file := tmp_path / name, *export_runs(first, None)[:2])
+    write_table(file := tmp_path / name, *export_runs(first._checked, None)[:2])
     second = study_in(tmp_path, inputs=inputs, name="second")
     assert "Imported 16 of 16" in take(second, file.read_bytes())
     before, after = ([row | {"run_id": "", "run_message": ""} for row in exported(each)] for each in (first, second))

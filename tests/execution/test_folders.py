@@ -126,7 +126,7 @@ def test_a_run_that_outlives_its_driver_is_awaited(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("uqflow.execution.pool.InProcess.wait", leave_it_running)
+        patch.setattr("uqflow.execution.pools.pool.InProcess.wait", leave_it_running)
         solve(tmp_path, **tables)
     assert solve(tmp_path, **tables).to_dict()["runs"] == {"used": 2, "executed": 1, "cached": 1, "failed": 0}
     assert len(lines(tmp_path / "calls")) == 2

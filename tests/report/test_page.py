@@ -12,10 +12,10 @@ import pytest
 
 import uqflow
 from support import NORMAL, solve, write
+from uqflow.replay import peek
 from uqflow.report import wording
 from uqflow.report.page import page
 from uqflow.report.provenance import Provenance
-from uqflow.runner import peek
 
 HOSTILE = r"_<script>alert(1)</script> $\y$"
 MODEL = f"""
@@ -39,7 +39,7 @@ def report(folder, method, run=True):
     study = uqflow.Study.read(folder / "study.toml")
     if run:
         uqflow.run(study, workers=0, store=folder / "runs.db", progress=False)
-    return page(peek(study, folder / "runs.db"), Provenance.of(study))
+    return page(peek(study._checked, folder / "runs.db"), Provenance.of(study._checked))
 
 
 def picture_texts(text):

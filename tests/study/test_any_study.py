@@ -65,22 +65,22 @@ def test_any_damage_gives_a_study_or_a_study_error(read):
 
 def test_spaces_and_signs_pasted_from_a_page_are_mended_outside_text(read):
     pasted = STUDY.replace(" = ", "\xa0=\u200b ").replace("-1", "−1").replace("S355", "S\xa0355")
-    typical = read(pasted)._inputs.typical()
-    assert typical == read(STUDY)._inputs.typical() | {"grade": "S\xa0355 # [["}
+    typical = read(pasted)._checked.inputs.typical()
+    assert typical == read(STUDY)._checked.inputs.typical() | {"grade": "S\xa0355 # [["}
 
 
 def test_a_code_page_is_never_guessed_in_silence(read):
-    assert not read(f"# Träger\n{STUDY}", "cp1252")._warnings
-    assert not read(STUDY.replace('[["', 'ä"'), "utf-16")._warnings
+    assert not read(f"# Träger\n{STUDY}", "cp1252")._checked.warnings
+    assert not read(STUDY.replace('[["', 'ä"'), "utf-16")._checked.warnings
     study = read(STUDY.replace('[["', 'ä"'), "cp1252")
-    assert study._inputs.constants["grade"] == "S355 # ä"
-    assert "line 7 was read as Windows-1252" in study._warnings[0]
+    assert study._checked.inputs.constants["grade"] == "S355 # ä"
+    assert "line 7 was read as Windows-1252" in study._checked.warnings[0]
 
 
 def test_a_path_is_found_however_its_accents_are_composed(read, tmp_path):
     (tmp_path / unicodedata.normalize("NFD", "mein träger.py")).write_text("def f(**inputs): return 5")
     study = read(STUDY.replace("any_inputs", "mein träger"))
-    assert study._adapter.run({}) == {"y": 5}
+    assert study._checked.adapter.run({}) == {"y": 5}
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..data.exporting import Sheet
     from ..files.tables import Table
     from ..outcome import Outcome
-    from ..study import Study
+    from ..study import CheckedStudy
 
 _table_argument = click.argument("table", type=click.Path(path_type=Path))
 _file_argument = click.argument("file", required=False, type=click.Path(path_type=Path))
@@ -124,19 +124,16 @@ def save(study: str, file: Path | None, store: str | None, profile: str | None) 
         click.echo(printable(f"Saved the surrogate to {file}."), stdout)
 
 
-def _study(file: str, profile: str | None) -> "Study":
-    from ..study import Study
-    from ..study.profile import read_profile
+def _study(file: str, profile: str | None) -> "CheckedStudy":
+    from ..study import load_study
 
-    study = Study.read(file)
-    study._execution = study._execution.with_options(workers=None, scheduler=None, profile=read_profile(profile))
-    return study
+    return load_study(file, profile=profile)
 
 
 def _finished(study: str, store: str | None, profile: str | None) -> "Outcome":
-    from ..runner import peek
+    from ..replay import peek
 
-    found = peek(_study(study, profile), store=store)
+    found = peek(_study(study, profile), store)
     if not (found.finished and found.result):
         progress = found.problem or f"it has {len(found.runs)} of the {found.planned} runs asked for so far"
         raise CampaignError(f"{study} is not finished: {progress}. Finish it with uqflow run")

@@ -17,14 +17,12 @@ from .common import exit_statuses, own_stdout, profile_option, store_option, stu
 def report(study: str, output: str | None, store: str | None, profile: str | None) -> None:
     """Write STUDY's report as one HTML file, also while it is under way. No solver is run."""
     with exit_statuses(), own_stdout() as stdout:
+        from ..replay import peek
         from ..report.page import page
         from ..report.provenance import Provenance
-        from ..runner import peek
-        from ..study import Study
-        from ..study.profile import read_profile
+        from ..study import load_study
 
-        checked = Study.read(study)
-        checked._execution = checked._execution.with_options(profile=read_profile(profile))
+        checked = load_study(study, profile=profile)
         path = Path(study).with_suffix(".html") if output is None else Path(output)
         # A slip such as `-o study.toml` must not cost a file.
         require(path.suffix.lower() in (".html", ".htm"), f"{path} is no page's name; end it in .html", "--output")

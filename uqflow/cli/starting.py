@@ -45,11 +45,9 @@ def check(study: str, store: str | None, profile: str | None) -> None:
     """
     with exit_statuses(), own_stdout() as stdout:
         from .. import trial
-        from ..study import Study
-        from ..study.profile import read_profile
+        from ..study import load_study
 
-        checked = Study.read(study)
-        checked._execution = checked._execution.with_options(profile=read_profile(profile))
+        checked = load_study(study, profile=profile)
         for line in trial.check(checked, store):
             click.echo(printable(line), stdout)
 

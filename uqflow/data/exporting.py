@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from ..errors import require
 from ..store.run import IMPORTED, Run
-from ..study import Study
+from ..study import CheckedStudy
 from . import layout
 from .reading import counted
-from .stored import Location, new_index, open_shelf, points_of
+from .stored import Location, open_shelf, points_of
 
 BOOKKEEPING = ("run_state", "run_message", "run_id")
 
@@ -18,12 +18,12 @@ class Sheet(NamedTuple):
     notes: list[str]
 
 
-def export_runs(study: Study, location: Location) -> Sheet:
+def export_runs(study: CheckedStudy, location: Location) -> Sheet:
     """One row for each point that has a run with the study's model, inputs and constants."""
     with open_shelf(study, location) as shelf:
         stored, readers = shelf.runs(), ("", IMPORTED, shelf.fingerprint.reader)
-    index, inputs = new_index(study), study._inputs
-    fitting = [run for run in stored if index._fits(run.inputs)]
+    index, inputs = study.new_index(), study.inputs
+    fitting = [run for run in stored if index.fits(run.inputs)]
     require(fitting, "has no runs with its present model, inputs and constants; see uqflow run and uqflow import")
     index.add(fitting)
     points = points_of(fitting, study)

@@ -15,23 +15,27 @@ from ..errors import StudyError, require, within
 from ..execution.outputs import MAX_OUTPUTS
 from ..files.tables import Table, _fold, _has_number
 from ..store.run import IMPORTED, Run
-from ..study import Study
-from ..study.no_solver import NoSolver
+from ..study import CheckedStudy
 from . import layout
 from .exporting import BOOKKEEPING
 from .known import ABLE, uses_imports
 from .reading import counted, lines_of, listing, other_constants, read_points
-from .stored import Location, Shelf, new_index, open_shelf
+from .stored import Location, Shelf, open_shelf
 from .support import impossible
 
 _LABELS = {*BOOKKEEPING, "eval_id", "interface", "id", "run", "index", "sample", "case", "no", "no.", "nr", "nr.", ""}
 
 
 def import_runs(
-    study: Study, table: Table, source: Path, location: Location, outputs: Sequence[str] = (), dry_run: bool = False
+    study: CheckedStudy,
+    table: Table,
+    source: Path,
+    location: Location,
+    outputs: Sequence[str] = (),
+    dry_run: bool = False,
 ) -> list[str]:
     """Store the table's rows, all or none, and tell what became of each. Doing it again changes nothing."""
-    inputs = study._inputs
+    inputs = study.inputs
     with open_shelf(study, location) as shelf:
         stored, model = shelf.runs(), shelf.fingerprint.model
         current = [run for run in stored if run.reader in ("", IMPORTED, shelf.fingerprint.reader)]
@@ -74,17 +78,17 @@ def import_runs(
         notes.append(f"  Columns not read: {listing(ignored)}.")
     if assumed := [name for name in inputs.constants if name not in positions]:
         notes.append(f"  Constants without a column, taken to be the study's: {listing(assumed)}.")
-    if not expected and not isinstance(study._adapter, NoSolver):
+    if not expected and study.has_solver:
         notes.append("  The model has not run yet. It must give these outputs, under exactly these names.")
     if not uses_imports(study):
-        notes.append(f'  The method "{study._method_name}" chooses its own points. To fit these runs, {ABLE}.')
+        notes.append(f'  The method "{study.method_name}" chooses its own points. To fit these runs, {ABLE}.')
     return notes
 
 
-def _expected_outputs(study: Study, stored: list[Run], chosen: Sequence[str]) -> list[str]:
+def _expected_outputs(study: CheckedStudy, stored: list[Run], chosen: Sequence[str]) -> list[str]:
     """The model's, or else those of its runs so far, or else the user's. None leaves it to the table."""
     earlier = next((run.outputs for run in reversed(stored) if run.outputs), {})
-    own = list(study._adapter.output_names() or earlier)
+    own = list(study.adapter.output_names() or earlier)
     agree = not chosen or not own or {*map(_fold, chosen)} == {*map(_fold, own)}
     require(agree, f"this study's outputs are {listing(own)} already; leave out --output")
     return own or list(dict.fromkeys(chosen))
@@ -127,20 +131,25 @@ def _places(columns: dict[str, layout.Parts]) -> list[int]:
 
 
 def _runs(
-    study: Study, model: str, table: Table, x: Floats, columns: dict[str, layout.Parts], rows: list[int], source: str
+    study: CheckedStudy,
+    model: str,
+    table: Table,
+    x: Floats,
+    columns: dict[str, layout.Parts],
+    rows: list[int],
+    source: str,
 ) -> Iterator[Run]:
-    law, constants, fields = study._inputs.law, study._inputs.constants, study._inputs.fields
+    index = study.new_index()
     numbers = {place: table._numbers(place, gaps=True) for place in _places(columns)}
     noted = {name: table._cells(place) for name, place in table._positions(BOOKKEEPING).items()}
     for row in rows:
-        point = dict(zip(law.names, x[row].tolist(), strict=True))
         cells = {place: values[row] for place, values in numbers.items()}
         outputs = {name: layout.gather(parts, cells) for name, parts in columns.items()}
         message = next((f"the table has no value of {name}" for name, value in outputs.items() if value is None), "")
         state, told = (noted[key][row][1] if key in noted else "" for key in ("run_state", "run_message"))
         if _fold(state) == "failed":
             message = told.removeprefix("'") or "the table marks it as failed"
-        inputs = {**point, **constants, **{name: field.at(point) for name, field in fields.items()}}
+        inputs = index.inputs_at(x[row])
         content = json.dumps([model, inputs, None if message else outputs], sort_keys=True)
         yield Run(
             id=hashlib.sha256(content.encode()).hexdigest()[:32],
@@ -154,10 +163,10 @@ def _runs(
 
 
 def _sort_out(
-    study: Study, runs: dict[int, Run], x: Floats, stored: list[Run]
+    study: CheckedStudy, runs: dict[int, Run], x: Floats, stored: list[Run]
 ) -> tuple[list[int], list[int], list[int]]:
     """The rows that are new, those that repeat an imported run, and those that contradict a run."""
-    index = new_index(study)
+    index = study.new_index()
     index.add(stored)
     rows, position = index.distinct(x)
     histories = index.find(x[rows])
@@ -181,10 +190,10 @@ def _agree(run: Run, other: Run) -> bool:
     return bool(ours) and all(math.isclose(v, theirs.get(key, math.nan), rel_tol=1e-9) for key, v in ours.items())
 
 
-def _store(study: Study, shelf: Shelf, runs: list[Run]) -> None:
+def _store(study: CheckedStudy, shelf: Shelf, runs: list[Run]) -> None:
     assert shelf.store
     model = shelf.fingerprint.model
-    if isinstance(study._adapter, NoSolver):
+    if not study.has_solver:
         owner = shelf.store.keep_note(model, "owner", shelf.name)
         mend = "rename this study's file, or their runs would be mixed"
         # A name without a folder is that of a store beside the study, which no other folder shares.

@@ -2,21 +2,17 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import within
 from ..execution.fingerprint import Fingerprint
-from ..execution.matching import RunIndex
-from ..execution.settings import Execution
 from ..execution.workspace import Workspace
-from ..store.connection import is_absent
-from ..store.database import Store
+from ..store.database import Store, open_store
 from ..store.run import Run
-from ..study import Study
+from ..study import CheckedStudy
 
 Location = str | os.PathLike[str] | None
 
@@ -33,25 +29,13 @@ class Shelf(NamedTuple):
 
 
 @contextmanager
-def open_shelf(
-    study: Study, location: Location, execution: Execution | None = None, *, create: bool = False
-) -> Iterator[Shelf]:
-    workspace, key = Workspace.beside(study._folder), (execution or study._execution).store
-    with within("model"):
-        fingerprint = Fingerprint.of(study._adapter_name, study._adapter)
-    name = workspace.study_name(study._file, shared=bool(location or key))
-    with within("execution.store"):
-        place = workspace.store_place(location, key)
-        store = Store(*place) if create or not is_absent(*place) else None
-    with closing(store) if store else nullcontext():
-        yield Shelf(store, fingerprint, name)
+def open_shelf(study: CheckedStudy, location: Location, *, create: bool = False) -> Iterator[Shelf]:
+    workspace, key, fingerprint = Workspace.beside(study.folder), study.execution.store, study.fingerprint()
+    with open_store(*workspace.store_place(location, key), create=create) as store:
+        yield Shelf(store, fingerprint, workspace.study_name(study.file, shared=bool(location or key)))
 
 
-def new_index(study: Study) -> RunIndex[Run]:
-    return RunIndex(study._inputs.law, study._inputs.constants, study._inputs.fields)
-
-
-def points_of(runs: list[Run], study: Study) -> Floats:
+def points_of(runs: list[Run], study: CheckedStudy) -> Floats:
     """In the order of the law's names."""
-    names = study._inputs.law.names
+    names = study.inputs.law.names
     return np.array([[run.inputs[name] for name in names] for run in runs], float).reshape(-1, len(names))

@@ -87,6 +87,10 @@ class FolderAdapter(BaseAdapter):
         """What decides `read` and not `solve`, to be left out of `fingerprint`."""
         return None
 
+    def sources(self, folder: Path) -> Mapping[str, str]:
+        """For `uqflow check`: where in a solved run's folder each output was found, in a few words."""
+        return {}
+
 
 def given_fields(instance: Any) -> dict[str, object]:
     """A dataclass's fields but those at their defaults, so that a key added later disowns no stored run."""

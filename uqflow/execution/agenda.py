@@ -1,10 +1,10 @@
 """The jobs that have no run yet."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from ..arrays import Floats
-from ..store.run import new_id
+from ..store.run import Run, new_id
 from .adapter import Inputs
 from .bench import Job
 from .matching import RunIndex
@@ -13,8 +13,8 @@ from .matching import RunIndex
 class Agenda:
     """A job is asked for or only foreseen. It is queued, under way here, or held by another driver."""
 
-    def __init__(self, index: Callable[[], RunIndex[Job]], inputs: Callable[[Floats], Inputs]) -> None:
-        self._new_index, self._inputs = index, inputs
+    def __init__(self, runs: RunIndex[Run]) -> None:
+        self._new_index, self._inputs = runs.emptied, runs.inputs_at
         self._index: RunIndex[Job] | None = None
         self._open: dict[str, Job] = {}
         self._started: set[str] = set()

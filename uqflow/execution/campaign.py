@@ -1,32 +1,24 @@
-"""Answering a method's points, from the store where possible and from the solver where not."""
+"""Making the runs that a method asks for and the store lacks."""
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import CampaignError
-from ..inputs.field import Field
-from ..inputs.joint import JointLaw
 from ..methods.protocol import Responses
 from ..store.database import News, Store
-from ..store.run import IMPORTED, Run
-from .adapter import Inputs
+from ..store.run import Run
 from .agenda import Agenda
-from .bench import Bench
-from .columns import Columns
 from .dispatch import Dispatcher
-from .failures import FailureLimit
 from .ledger import Ledger
-from .matching import RunIndex
-from .progress import Observer, Tally
+from .progress import Observer
+from .recall import Recall
 from .settings import Execution
 
 _POLL = 0.25  # seconds between looks at what other drivers hold
@@ -36,32 +28,15 @@ class Campaign:
     """A context manager. Workers start at the first run that the store lacks."""
 
     def __init__(
-        self,
-        bench: Bench,
-        law: JointLaw,
-        constants: Inputs,
-        fields: Mapping[str, Field],
-        *,
-        study: str,
-        execution: Execution,
-        store: Store,
-        observer: Observer,
-        check_outputs: Callable[[Sequence[str]], Columns],
-        retry: bool = False,
+        self, recall: Recall, *, study: str, execution: Execution, store: Store, observer: Observer, retry: bool = False
     ) -> None:
         """With `retry`, points whose stored runs all failed are run again."""
-        self._bench, self._law, self._constants, self._fields = bench, law, constants, fields
-        self._execution, self._store, self._observer = execution, store, observer
-        self._check_outputs, self._retry = check_outputs, retry
-        self.tally = Tally()
-        self._limit = FailureLimit(execution.max_failed)
-        self._index = RunIndex[Run](law, constants, fields)
-        self._agenda = Agenda(self._index.emptied, self._inputs)
-        self._ledger = Ledger(store, bench.workspace, bench.model, study, self.tally)
+        self._recall, self._execution, self._store = recall, execution, store
+        self._observer, self._retry = observer, retry
+        self._bench, self._index, self._tally, self._limit = recall.bench, recall.index, recall.tally, recall.limit
+        self._agenda = Agenda(recall.index)
+        self._ledger = Ledger(store, recall.bench.workspace, recall.bench.model, study, recall.tally)
         self._dispatcher: Dispatcher | None = None
-        self._outputs = tuple(bench.adapter.output_names() or ())
-        self._columns = Columns()
-        self._runs: dict[str, Run] = {}
         self._answers: dict[str, str] = {}  # the run of each job asked for
         self._unasked: set[str] = set()
         self._polled = 0.0
@@ -77,32 +52,30 @@ class Campaign:
     def __exit__(self, *error: Any) -> None:
         self._stack.__exit__(*error)
 
-    @property
-    def runs(self) -> list[Run]:
-        """The distinct runs that have been asked for."""
-        return list(self._runs.values())
-
     def evaluate(self, points: Floats, foreseen: Sequence[Floats] = ()) -> Responses:
         """The values at the points. Slots that they leave idle may start on the `foreseen` ones."""
         news = self._ledger.exchange()
         self._hear(news)
         rows, position = self._index.distinct(points)
-        runs = self._recall(points[rows])
+        runs = self._reusable(points[rows])
         missing = [i for i, run in enumerate(runs) if run is None]
         jobs = self._agenda.renew(points[rows[missing]], self._unknown(np.vstack([points[:0], *foreseen])))
         self._agenda.yield_to(news.claimed)
 
-        found = [run for run in runs if run and run.id not in self._runs]
+        found = [run for run in runs if run and run.id not in self._recall.asked]
         early = self._unasked.intersection(run.id for run in found)
         self._unasked -= early
-        self.tally.planned += len(found) + len(jobs)
-        self.tally.unasked -= len(early)
-        self.tally.cached += len(found) - len(early)
+        self._tally.planned += len(found) + len(jobs)
+        self._tally.unasked -= len(early)
+        self._tally.cached += len(found) - len(early)
         self._count(found)
         fresh = (job.id for job in jobs)
         ids = [run.id if run else next(fresh) for run in runs]
         self._await([i for i, run in zip(ids, runs, strict=True) if not run or i in early][: self._limit.opening])
-        return self._responses([self._answers.pop(i, i) for i in ids], position)
+        ids = [self._answers.pop(i, i) for i in ids]
+        self._recall.vet(ids)
+        self._stop_if_failing()
+        return self._recall.responses(ids, position)
 
     @contextmanager
     def meanwhile(self) -> Iterator[None]:
@@ -128,30 +101,26 @@ class Campaign:
                 done.set()
             working.result()
 
-    def _inputs(self, point: Floats) -> Inputs:
-        values = dict(zip(self._law.names, point.tolist(), strict=True))
-        return {**values, **self._constants, **{name: field.at(values) for name, field in self._fields.items()}}
-
     def _unknown(self, points: Floats) -> Floats:
         if not len(points):
             return points
         points = points[self._index.distinct(points)[0]]
         return points[[not history for history in self._index.find(points)]]
 
-    def _recall(self, points: Floats) -> list[Run | None]:
+    def _reusable(self, points: Floats) -> list[Run | None]:
         """Each point's run, if it needs no solver."""
         histories = self._index.find(points)
-        runs = [self._choose(history) for history in histories]
+        runs = [self._recall.choose(history) for history in histories]
         known = {run.id for history in histories for run in history}
         reread = [run for run in runs if run and run.id not in known]
         self._ledger.record(reread)
         self._index.add(reread)
 
         # Failures that stopped the last call get another try: a licence server may be back, say.
-        new = [run for run in runs if run and run.id not in self._runs]
+        new = [run for run in runs if run and run.id not in self._recall.asked]
         stored = [run for run in new if run.id not in self._unasked]
-        failed = self.tally.failed + sum(not run.succeeded for run in stored)
-        finished, planned = self.tally.finished + len(stored), self.tally.planned + len(new) + runs.count(None)
+        failed = self._tally.failed + sum(not run.succeeded for run in stored)
+        finished, planned = self._tally.finished + len(stored), self._tally.planned + len(new) + runs.count(None)
         if self._retry or failed == finished >= self._limit.opening or self._limit.exceeded(failed, finished, planned):
             again = {run.id for run in stored if not run.succeeded and (self._retry or run.id in known)}
             for i, (run, history) in enumerate(zip(runs, histories, strict=True)):
@@ -159,36 +128,15 @@ class Campaign:
                     runs[i] = None
         return runs
 
-    def _choose(self, history: list[Run]) -> Run | None:
-        """The best of a point's stored runs, read again from its folder if the outputs have changed."""
-        bench = self._bench
-        if asked := next((self._runs[run.id] for run in history if run.id in self._runs), None):
-            return asked
-        wanted = {*(bench.adapter.output_names() or ())}  # an imported run cannot be read again for a new output
-        history = [run for run in history if run.reader != IMPORTED or not run.outputs or wanted <= run.outputs.keys()]
-        current = [run for run in history if run.reader in (bench.reader, IMPORTED)]
-        if success := next((run for run in current if run.succeeded), None):
-            return success
-        read = {bench.workspace.kept_folder(run) for run in current}
-        for run in reversed(history):
-            if run.reader and (folder := bench.workspace.kept_folder(run)) and folder not in read:
-                return bench.reread(run, folder)
-        timeout = getattr(bench.adapter, "timeout", None)
-        limit = timeout.total_seconds() if timeout else np.inf
-        since_success = takewhile(lambda run: not run.succeeded, reversed(history))
-        readers = ("", bench.reader, IMPORTED)
-        failures = [run for run in since_success if run.reader in readers and (run.timeout or np.inf) >= limit]
-        return failures[0] if failures else None
-
     def _await(self, opening: list[str]) -> None:
         quiet_since = time.monotonic()
         while True:
             self._stop_if_failing(opening)
             if not self._agenda.asked:
                 return self._ledger.commit()
-            finished = self.tally.finished
+            finished = self._tally.finished
             self._step()
-            if self.tally.finished > finished or (self._dispatcher and self._dispatcher.busy):
+            if self._tally.finished > finished or (self._dispatcher and self._dispatcher.busy):
                 quiet_since = time.monotonic()
             elif time.monotonic() - quiet_since > (20 if self._agenda.urgent else 5):
                 held = "runs that another uqflow process started"
@@ -213,15 +161,15 @@ class Campaign:
         self._index.add(runs)
         unasked = {run.id for run in runs if not self._agenda.close(run.id)}
         self._unasked |= unasked
-        self.tally.executed += len(runs)
-        self.tally.unasked += len(unasked)
+        self._tally.executed += len(runs)
+        self._tally.unasked += len(unasked)
         self._count([run for run in runs if run.id not in unasked])
         if stop:
             raise CampaignError(stop)
 
     def _fill(self, dispatcher: Dispatcher) -> None:
         """Start the tasks whose claims came first, and plan the others again."""
-        promising = not self.tally.failed or self.tally.failed < self.tally.finished
+        promising = not self._tally.failed or self._tally.failed < self._tally.finished
         while tasks := dispatcher.plan(speculate=promising):
             self._hear(self._ledger.exchange(tasks, self._agenda.jobs_at))
             refused = []
@@ -238,44 +186,23 @@ class Campaign:
         """Use the runs that other drivers have made, however late, and keep off those that they are making."""
         self._index.add(news.runs)
         for theirs, jobs in zip(news.runs, self._agenda.matching([run.inputs for run in news.runs]), strict=True):
-            if jobs and (run := self._choose([theirs])):
+            if jobs and (run := self._recall.choose([theirs])):
                 if run.id != theirs.id:
                     self._ledger.record([run])
                     self._index.add([run])
                 for job in jobs:
                     if self._agenda.close(job.id):
                         self._answers[job.id] = run.id
-                        self.tally.cached += 1
+                        self._tally.cached += 1
                         self._count([run])
         self._agenda.yield_to(news.claimed)
 
     def _count(self, runs: list[Run]) -> None:
-        if self.tally.failed == len(self._runs) and (first := next((r for r in runs if r.outputs), None)):
-            self._columns = self._check_outputs(list(first.outputs or ()))
-        for run in runs:
-            self._columns.check(run.outputs or {}, self.tally.planned)
-        self._runs |= {run.id: run for run in runs}
-        self.tally.failed += sum(not run.succeeded for run in runs)
-        self._observer.update(self.tally)
+        self._recall.count(runs)
+        self._observer.update(self._tally)
 
     def _stop_if_failing(self, opening: Sequence[str] = ()) -> None:
-        tally, under_way = self.tally, self._agenda.asked_under_way
+        tally, under_way = self._tally, self._agenda.asked_under_way
         hopeless = tally.failed == tally.finished >= self._limit.opening and self._agenda.asked.isdisjoint(opening)
         if hopeless or self._limit.exceeded(tally.failed, tally.finished + under_way, tally.planned):
-            raise self._limit.error(self.runs)
-
-    def _responses(self, ids: list[str], position: np.ndarray) -> Responses:
-        """A model that names its outputs only as it runs is held to those that most runs give."""
-        runs = [self._runs[i] for i in ids]
-        if not self._outputs:
-            named = [tuple(run.outputs) for run in runs if run.outputs]
-            kinds = list(dict.fromkeys(named))
-            self._outputs = max(kinds, key=lambda kind: sum(set(kind) == set(other) for other in named))
-            self._check_outputs(self._outputs)
-        for run, fault in zip(runs, self._columns.faults(self._outputs, [run.outputs for run in runs]), strict=True):
-            if fault:
-                self._runs[run.id] = replace(run, outputs=None, message=fault)
-                self.tally.failed += 1
-        self._stop_if_failing()
-        responses = self._columns.responses(self._outputs, [self._runs[i].outputs for i in ids])
-        return replace(responses, values=responses.values[position])
+            raise self._limit.error(self._recall.runs)

@@ -9,7 +9,7 @@ from ..store.run import Run, new_id
 from .agenda import Agenda
 from .bench import Bench, Report, Task
 from .blame import Blame
-from .pool import Pool
+from .pools.pool import Pool
 
 _GROUP_SECONDS = 0.4  # long enough to hide what dask and the commits cost
 _SLOTS_TO_SPECULATE = 4

@@ -12,22 +12,29 @@ from scipy.special import bdtrc
 from ..errors import CampaignError
 from ..store.run import Run
 
+_LEAST_ADAPTIVE_PLAN = 100
+
 
 @dataclass(frozen=True)
 class FailureLimit:
     share: float
+    adaptive: bool = False
+    """Whether more runs may follow those planned. A few unlucky ones in the first batches then prove nothing."""
 
     @property
     def opening(self) -> int:
         """So many failures in a row happen by chance less than once in a hundred, at the share allowed."""
         return math.ceil(math.log(0.01) / math.log(min(max(self.share, 0.1), 1 - 1e-9)))
 
+    def certainly_exceeded(self, failed: int, planned: int) -> bool:
+        return failed > self.share * (max(planned, _LEAST_ADAPTIVE_PLAN) if self.adaptive else planned)
+
     def exceeded(self, failed: int, started: int, planned: int) -> bool:
         """Whether the share is too large for certain, or beyond reasonable doubt.
 
         Runs under way count as successes, since failures tend to come back first.
         """
-        if failed == planned or failed > self.share * planned:
+        if failed == planned or self.certainly_exceeded(failed, planned):
             return failed > 0
         return failed > self.share * started and bool(bdtrc(failed - 1, started, self.share) < 1e-4)
 

@@ -45,7 +45,7 @@ class RunIndex(Generic[T]):
         return index
 
     def add(self, runs: Iterable[T]) -> None:
-        if fitting := [run for run in runs if self._fits(run.inputs)]:
+        if fitting := [run for run in runs if self.fits(run.inputs)]:
             self._runs += fitting
             self._places.append(self._place(self._points([run.inputs for run in fitting])))
             self._tree = None
@@ -58,7 +58,7 @@ class RunIndex(Generic[T]):
 
     def find_inputs(self, inputs: Sequence[Inputs]) -> list[list[T]]:
         """As `find`, for named inputs that may be another study's."""
-        fitting = [i for i, values in enumerate(inputs) if self._fits(values)]
+        fitting = [i for i, values in enumerate(inputs) if self.fits(values)]
         found = dict(zip(fitting, self.find(self._points([inputs[i] for i in fitting])), strict=True))
         return [found.get(i, []) for i in range(len(inputs))]
 
@@ -70,19 +70,24 @@ class RunIndex(Generic[T]):
         earliest = np.array([first[found].min() for found in near], np.intp)
         return np.unique(earliest[inverse.ravel()], return_inverse=True)
 
-    def _points(self, inputs: Sequence[Inputs]) -> Floats:
-        return np.array([[values[name] for name in self._names] for values in inputs]).reshape(-1, len(self._names))
-
-    def _place(self, points: Floats) -> Floats:
-        return np.arcsinh(points / self._unit) / self._tolerance
-
-    def _fits(self, inputs: Inputs) -> bool:
+    def fits(self, inputs: Inputs) -> bool:
         return (
             len(inputs) == len(self._names) + len(self._constants) + len(self._fields)
             and all(isinstance(inputs.get(name), float) for name in self._names)
             and all(_same(inputs.get(name), value) for name, value in self._constants.items())
             and all(field.matches(inputs, inputs.get(name)) for name, field in self._fields.items())
         )
+
+    def inputs_at(self, point: Floats) -> Inputs:
+        """All that the model is given at a point."""
+        values = dict(zip(self._names, point.tolist(), strict=True))
+        return {**values, **self._constants, **{name: field.at(values) for name, field in self._fields.items()}}
+
+    def _points(self, inputs: Sequence[Inputs]) -> Floats:
+        return np.array([[values[name] for name in self._names] for values in inputs]).reshape(-1, len(self._names))
+
+    def _place(self, points: Floats) -> Floats:
+        return np.arcsinh(points / self._unit) / self._tolerance
 
 
 def _same(stored: object, value: object) -> bool:

@@ -6,16 +6,14 @@ The study itself is not built, so this is quick, runs none of the model's code, 
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from ..errors import CampaignError, require, within
 from ..files.toml import read_toml
-from ..store.connection import is_absent
-from ..store.database import Store, Totals
+from ..store.database import Store, Totals, open_store
 from ..store.driver import Driver
 from ..store.run import Run
 from .locks import is_held
@@ -66,7 +64,7 @@ class Records:
             return 0, 0
         workspace, model = self._workspace, self._model
         folders = list(workspace.run_folder(model, "").glob("*"))
-        places = [replace(workspace, driver=driver) for driver in workspace.drivers(model)]
+        places = workspace.everyone(model)
         receipts = [file for place in places for file in place.receipt_files(model)]
         busy = self._drivers() or any(map(is_held, [*receipts, *(place.lock_file for place in places)]))
         runs = [*(run for file in receipts for run in read_receipts(file)), *self._store.runs(model)]
@@ -107,12 +105,7 @@ def open_records(study: str, store: str | None, profile: str | None) -> Iterator
     if profile is not None:
         key = _store_key(profile) or key
     place, name = workspace.store_place(store, key), workspace.study_name(study, shared=bool(store or key))
-    with within("execution.store"):
-        opened = None if is_absent(*place) else Store(*place)
-    if opened is None:
-        yield Records(None, workspace, name)
-        return
-    with closing(opened):
+    with open_store(*place) as opened:
         yield Records(opened, workspace, name)
 
 

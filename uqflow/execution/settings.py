@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from ..errors import StudyError, require, within
 from .bench import Bench
-from .local_workers import LocalWorkers
-from .pool import InProcess, Pool, check_machine
+from .pools.local_workers import LocalWorkers
+from .pools.pool import InProcess, Pool, check_machine
 from .progress import Observer
 
 _BATCH_JOBS = 16
@@ -70,13 +70,21 @@ class Execution:
             keys |= {"scheduler": scheduler, "cluster": "local"}
         return replace(self, **keys)
 
+    def own_slots(self) -> int:
+        """How many runs are made at a time, unless someone else's scheduler decides that."""
+        if self.workers is not None:
+            wanted = max(self.workers, 1)
+        else:
+            wanted = self._fitting_here() if self.cluster == "local" else self.max_concurrent or _BATCH_JOBS
+        return min(wanted, self.max_concurrent or wanted)
+
     def open_pool(self, bench: Bench, lock: int, observer: Observer) -> Pool:
         """Dask is imported only here, when there is something to run."""
         if self.scratch:
             on_worker = self.scratch.startswith(("$", "~"))
             bench = replace(bench, scratch=Path("" if on_worker else bench.workspace.root.parent, self.scratch))
         if self.scheduler:
-            from .dask_pool import SchedulerPool
+            from .pools.dask_pool import SchedulerPool
 
             return SchedulerPool(bench, self.scheduler, self.max_concurrent)
         if self.cluster != "local" and self.workers != 0:
@@ -84,9 +92,9 @@ class Execution:
         check_machine(bench)
         if self.workers == 0:
             return InProcess(bench)
-        workers = LocalWorkers(self._capped(self.workers or self._fitting_here()), self.cores, lock)
+        workers = LocalWorkers(self.own_slots(), self.cores, lock)
         try:
-            from .local_cluster import LocalPool  # meanwhile the first workers import dask too
+            from .pools.local_cluster import LocalPool  # meanwhile the first workers import dask too
 
             return LocalPool(bench, workers, observer)
         except BaseException:
@@ -95,18 +103,13 @@ class Execution:
 
     def _open_batch_pool(self, bench: Bench, observer: Observer) -> Pool:
         try:
-            from .batch_system import BatchSystem
+            from .pools.batch_system import BatchSystem
         except ModuleNotFoundError as error:
             raise StudyError(f"needs {error.name}: pip install 'uqflow[cluster]'", "execution.cluster") from None
-        from .batch_cluster import BatchPool
+        from .pools.batch_cluster import BatchPool
 
         with within("execution"):
-            system = BatchSystem(self)
-            size = self._capped(self.workers or self.max_concurrent or _BATCH_JOBS)
-            return BatchPool(bench, system, size, self.interface, observer)
-
-    def _capped(self, workers: int) -> int:
-        return min(workers, self.max_concurrent or workers)
+            return BatchPool(bench, BatchSystem(self), self.own_slots(), self.interface, observer)
 
     def _fitting_here(self) -> int:
         """How many runs this machine's cores and memory hold."""

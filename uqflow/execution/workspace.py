@@ -3,7 +3,7 @@
 import os
 import socket
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..store.driver import LEASE, Driver
@@ -73,6 +73,10 @@ class Workspace:
         """Those that have a lock file here, or receipts of the model."""
         files = [*self.lock_file.parent.glob("*"), *self.receipt_file(model, "").parent.glob("*.jsonl")]
         return {file.name.partition(".")[0] for file in files}
+
+    def everyone(self, model: str) -> list["Workspace"]:
+        """This folder as each of those drivers sees it."""
+        return [replace(self, driver=driver) for driver in self.drivers(model)]
 
     def places_of(self, driver: Driver) -> list["Workspace"]:
         """Where it worked, and here, in case the folder has been moved or is mounted elsewhere."""

@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..study import Study
-from ..study.study import read_toml
+from ..files.toml import read_toml
+from ..study import CheckedStudy
 
 _LONGEST = 400
 
@@ -28,18 +28,18 @@ class Provenance:
     """The study's keys and values. `[execution]` is left out: it changes no answer, and may hold a password."""
 
     @classmethod
-    def of(cls, study: Study) -> "Provenance":
-        path = Path(study._file).resolve()
+    def of(cls, study: CheckedStudy) -> "Provenance":
+        path = Path(study.file).resolve()
         packages = [f"{name} {version(name)}" for name in ("uqflow", "numpy", "scipy")]
         tables = {name.strip().casefold(): table for name, table in read_toml(path).items()}
         return cls(
             title=path.parent.name if path.stem == "study" and path.parent.name else path.stem,
             file=f"{path.parent.name}/{path.name}",
             written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
-            method=study._method_name,
-            seed=study._problem.seed,
+            method=study.method_name,
+            seed=study.problem.seed,
             versions=", ".join([*packages, f"Python {platform.python_version()}"]),
-            columns=study._inputs.columns,
+            columns=study.inputs.columns,
             tables={name: list(_rows(table)) for name, table in tables.items() if name not in ("execution", "seed")},
         )
 

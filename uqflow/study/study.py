@@ -1,7 +1,8 @@
 """A study: the inputs, the model, the method and the questions."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,16 @@ from ..analysis.limit_states import System, in_order
 from ..analysis.summary import LimitState
 from ..errors import StudyError, require, within
 from ..execution.adapter import Adapter, BaseAdapter, FolderAdapter
-from ..execution.columns import Columns
 from ..execution.settings import Execution
-from ..files.toml import read_toml as read_toml
+from ..files.toml import read_toml
 from ..methods import METHODS, method_named
-from ..methods.protocol import Problem
+from ..methods.protocol import Method, Problem
 from .binding import as_table, bind, choose, convert
+from .checked import CheckedStudy
 from .inputs import read_inputs
 from .no_solver import NoSolver
-from .outputs import columns_for, read_axes
+from .outputs import read_axes
+from .profile import read_profile
 
 
 class Study:
@@ -41,30 +43,36 @@ class Study:
         seed: int = 0,
         folder: str | os.PathLike[str] = ".",
     ) -> None:
-        self._file = ""
-        self._folder = here = Path(folder).absolute()
-        self._inputs = read_inputs(inputs, correlations, here)
+        here = Path(folder).absolute()
+        given = read_inputs(inputs, correlations, here)
         with within("model"):
-            self._adapter_name, self._adapter = _read_model(model, here)
-            require(self._adapter.retries >= 0, "must be 0 or more", "retries")
-            self._warnings = list(self._adapter.check(self._inputs.typical()))
+            adapter_name, adapter = _read_model(model, here)
+            require(adapter.retries >= 0, "must be 0 or more", "retries")
+            warnings = tuple(adapter.check(given.typical()))
         with within("method"):
-            keys = as_table(method or {})
-            named = any(key.strip().casefold() == "name" for key in keys)
-            self._method_name, keys = (
-                choose(keys, "name", {name: name for name in METHODS}) if named else ("auto", keys)
-            )
-            self._method = bind(method_named(self._method_name), keys, here)
+            method_name, chosen = _read_method(method or {}, here)
         with within("outputs"):
-            self._axes = read_axes(outputs or {}, here)
+            axes = read_axes(outputs or {}, here)
         with within("limit_states"):
             states = _read_limit_states(limit_states or {}, here)
         with within("execution"):
-            self._execution = bind(Execution, execution or {}, here)
+            settings = bind(Execution, execution or {}, here)
         with within("seed"):
-            self._problem = Problem(self._inputs.law, convert(int, seed, here), states)
-        if names := self._adapter.output_names():
-            self._check_outputs(names)
+            problem = Problem(given.law, convert(int, seed, here), states)
+        self._checked = CheckedStudy(
+            folder=here,
+            inputs=given,
+            adapter_name=adapter_name,
+            adapter=adapter,
+            method_name=method_name,
+            method=chosen,
+            axes=axes,
+            execution=settings,
+            problem=problem,
+            warnings=warnings,
+        )
+        if names := adapter.output_names():
+            self._checked.check_outputs(names)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Study":
@@ -76,12 +84,22 @@ class Study:
             if tables["model"] is None:
                 tables["model"] = NoSolver(study=Path(path).name)
             study = cls(**tables, folder=folder)
-        study._warnings += doubts
-        study._file = str(path)
+        study._checked = replace(study._checked, file=str(path), warnings=(*study._checked.warnings, *doubts))
         return study
 
-    def _check_outputs(self, outputs: Iterable[str]) -> Columns:
-        return columns_for(list(outputs), self._axes, self._problem.limit_states)
+
+def load_study(
+    study: Study | str | os.PathLike[str],
+    *,
+    profile: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> CheckedStudy:
+    """A study, or the one in a file, with the options laid over its `[execution]`."""
+    checked = (study if isinstance(study, Study) else Study.read(study))._checked
+    with within(file=checked.file):
+        execution = checked.execution.with_options(workers=workers, scheduler=scheduler, profile=read_profile(profile))
+    return replace(checked, execution=execution)
 
 
 def _tables(
@@ -96,6 +114,13 @@ def _tables(
 ) -> dict[str, Any]:
     """The keys at the top of a study file."""
     return locals()
+
+
+def _read_method(table: object, folder: Path) -> tuple[str, Method]:
+    keys = as_table(table)
+    named = any(key.strip().casefold() == "name" for key in keys)
+    name, keys = choose(keys, "name", {name: name for name in METHODS}) if named else ("auto", keys)
+    return name, bind(method_named(name), keys, folder)
 
 
 def _read_limit_states(tables: object, folder: Path) -> dict[str, LimitState | System]:

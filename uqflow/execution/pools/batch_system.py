@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 from unittest import mock
 
-from ..errors import StudyError, require
+from ...errors import StudyError, require
 from .local_workers import THREAD_LIMITS
 
 if TYPE_CHECKING:
-    from .settings import Execution
+    from ..settings import Execution
 
 # On import, dask-jobqueue 0.9 makes Ctrl-C exit with status 0, or fails if this is not the main thread.
 with mock.patch("signal.signal"):

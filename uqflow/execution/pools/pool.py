@@ -4,8 +4,8 @@ import os
 import socket
 from abc import ABC, abstractmethod
 
-from ..errors import StudyError, within
-from .bench import Bench, Report, Task
+from ...errors import StudyError, within
+from ..bench import Bench, Report, Task
 
 
 class Pool(ABC):

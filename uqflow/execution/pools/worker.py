@@ -17,11 +17,11 @@ import dask
 import psutil
 from distributed import Worker, WorkerPlugin, get_worker
 
+from ..bench import Bench, Report, closing
+from ..process import ProcessTree
 from . import tls
-from .bench import Bench, Report, closing
 from .local_workers import GRACE
 from .pool import check_machine
-from .process import ProcessTree
 
 ENDED = "uqflow-ended"
 """Where, in the scheduler's metadata, workers say that their batch system is ending them."""

@@ -8,10 +8,10 @@ from typing import Any
 import dask
 from distributed import LocalCluster
 
+from ..bench import Bench
+from ..progress import Observer
 from . import tls
-from .bench import Bench
 from .dask_pool import DaskPool
-from .progress import Observer
 
 _SETTINGS = {
     "distributed.scheduler.allowed-failures": 0,  # the dispatcher decides what to repeat

@@ -12,7 +12,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 
-from .process import ProcessTree
+from ..process import ProcessTree
 
 GRACE = 2
 """The seconds that a run has to finish once its driver has gone."""

@@ -10,9 +10,9 @@ from typing import Any
 import cloudpickle
 from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin, Security
 
-from ..errors import CampaignError, StudyError
+from ...errors import CampaignError, StudyError
+from ..bench import Bench, Report, Task
 from . import worker
-from .bench import Bench, Report, Task
 from .pool import Pool
 
 _FETCH_SECONDS = 3

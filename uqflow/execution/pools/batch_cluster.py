@@ -12,13 +12,13 @@ from typing import Any
 import psutil
 from distributed import Future
 
-from ..errors import CampaignError, StudyError
+from ...errors import CampaignError, StudyError
+from ..bench import Bench, Report, Task
+from ..progress import Observer
 from .batch_system import BatchSystem, Refused
-from .bench import Bench, Report, Task
 from .job_folder import JobFolder
 from .local_workers import GRACE
 from .own_cluster import OwnPool
-from .progress import Observer
 from .worker import ENDED
 
 _IDLE_SECONDS = 60.0  # for which spare jobs are kept: the method may soon ask for more runs

@@ -9,9 +9,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import CampaignError
-from ..files.text import decode_text
-from . import locks
+from ...errors import CampaignError
+from ...files.text import decode_text
+from .. import locks
 from .local_workers import GRACE
 
 # Reads the jobs' ids from a pipe that closes however the driver dies, and then clears up after it.

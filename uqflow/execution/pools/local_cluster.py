@@ -1,10 +1,10 @@
 """A dask cluster on this machine's loopback interface."""
 
-from ..errors import CampaignError
-from .bench import Bench, Report, Task
+from ...errors import CampaignError
+from ..bench import Bench, Report, Task
+from ..progress import Observer
 from .local_workers import LocalWorkers
 from .own_cluster import OwnPool
-from .progress import Observer
 
 
 class LocalPool(OwnPool):

@@ -1,0 +1,66 @@
+"""What a study's tables mean, once they have been checked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..arrays import Floats
+from ..errors import within
+from ..execution.adapter import BaseAdapter
+from ..execution.bench import Bench
+from ..execution.columns import Columns
+from ..execution.failures import FailureLimit
+from ..execution.fingerprint import Fingerprint
+from ..execution.matching import RunIndex
+from ..execution.recall import Recall
+from ..execution.settings import Execution
+from ..execution.workspace import Workspace
+from ..methods.protocol import Method, Problem
+from ..store.run import Run
+from .inputs import StudyInputs
+from .no_solver import NoSolver
+from .outputs import columns_for
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CheckedStudy:
+    """`Study` is its public face."""
+
+    file: str = ""
+    """Empty for a study built in code."""
+    folder: Path
+    inputs: StudyInputs
+    adapter_name: str
+    adapter: BaseAdapter
+    method_name: str
+    method: Method
+    axes: Mapping[str, Floats]
+    execution: Execution
+    problem: Problem
+    warnings: Sequence[str]
+
+    @property
+    def has_solver(self) -> bool:
+        return not isinstance(self.adapter, NoSolver)
+
+    def caveats(self) -> list[str]:
+        """The warnings that need no run."""
+        return [*self.warnings, *self.inputs.law.caveats(), *self.inputs.caveats()]
+
+    def check_outputs(self, outputs: Iterable[str]) -> Columns:
+        return columns_for(list(outputs), self.axes, self.problem.limit_states)
+
+    def fingerprint(self) -> Fingerprint:
+        """Not kept: in a notebook, what a function refers to may change between two calls."""
+        with within("model"):
+            return Fingerprint.of(self.adapter_name, self.adapter)
+
+    def new_index(self) -> RunIndex[Run]:
+        return RunIndex(self.inputs.law, self.inputs.constants, self.inputs.fields)
+
+    def new_recall(self, fingerprint: Fingerprint) -> Recall:
+        """The start of one dialogue, with no runs known yet."""
+        workspace, execution = Workspace.beside(self.folder), self.execution
+        bench = Bench(self.adapter, fingerprint.model, fingerprint.reader, workspace, keep=execution.keep)
+        limit = FailureLimit(execution.max_failed, self.method.adaptive)
+        return Recall(bench, self.new_index(), limit, self.check_outputs)
