@@ -1,6 +1,6 @@
 """How often the intervals of sensitivity indices cover the known truth, and how wide they are.
 
-Usage: python benchmarks/sensitivity.py [METHOD ...]
+Usage: python -m benchmarks.sensitivity [METHOD ...]
 """
 
 import itertools
