@@ -61,10 +61,16 @@ def format_run(run: Mapping[str, Any]) -> str:
 
 
 def _brief(value: object) -> str:
-    if isinstance(value, list):
-        return f"({len(value)} values)"
+    if length := _length(value):
+        return f"({length} values)"
     return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())[:20]
 
 
 def _exact(value: object) -> str:
-    return f"({len(value)} values; --json lists them)" if isinstance(value, list) else repr(value)
+    return f"({length} values; --json lists them)" if (length := _length(value)) else repr(value)
+
+
+def _length(value: object) -> int:
+    """0 for a scalar. A series or a complex vector is stored as a dict of lists."""
+    entries = value.get("real") if isinstance(value, dict) else value
+    return len(entries) if isinstance(entries, list) else 0

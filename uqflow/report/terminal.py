@@ -72,7 +72,7 @@ def _vector(name: str, output: Mapping[str, Any]) -> list[str]:
     rows = [
         [name, f"{len(axis)} components, from {axis[0]:g} to {axis[-1]:g}; --json has each"],
         ["  mean", "between " + " and ".join(_figure(pick(means, default=None), 5) for pick in (min, max))],
-        ["  largest deviation", f"{_figure(std[widest], 4)} at {axis[widest]:g}, about {_figure(mean[widest], 5)}"],
+        ["  largest std", f"{_figure(std[widest], 4)} at {axis[widest]:g}, with mean {_figure(mean[widest], 5)}"],
     ]
     table = list(_sensitivities(output))
     if table:
