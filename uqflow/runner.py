@@ -18,6 +18,7 @@ from .execution.fingerprint import Fingerprint
 from .execution.notes import StoredJournal
 from .execution.progress import Observer
 from .execution.recall import Recall
+from .execution.spreading import spread
 from .execution.workspace import Workspace
 from .methods.protocol import Finding
 from .report.progress import ProgressBar
@@ -48,7 +49,8 @@ def run(
             checked = with_imports(checked, store)
         with ProgressBar() if progress else nullcontext(Observer()) as observer:
             finding, recall = conduct(checked, store, observer, retry=retry)
-        return Result(conclude(checked, finding, recall))
+        on_workers = functools.partial(spread, checked.execution, recall.bench, observer)
+        return Result(conclude(checked, finding, recall, on_workers))
 
 
 def conduct(study: CheckedStudy, location: Location, observer: Observer, *, retry: bool) -> tuple[Finding, Recall]:

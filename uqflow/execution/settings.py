@@ -18,6 +18,10 @@ _BATCH_JOBS = 16
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([MGT])(?:i?B)?\s*", re.IGNORECASE)
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @dataclass(frozen=True, kw_only=True)
 class Execution:
     workers: int | None = None
@@ -113,8 +117,7 @@ class Execution:
 
     def _fitting_here(self) -> int:
         """How many runs this machine's cores and memory hold."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        fitting = cores // (self.cores or 1)
+        fitting = usable_cores() // (self.cores or 1)
         if self.memory_bytes:
             from distributed.system import MEMORY_LIMIT  # heeds a container's or job's limit
 

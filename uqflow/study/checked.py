@@ -37,6 +37,7 @@ class CheckedStudy:
     axes: Mapping[str, Floats]
     execution: Execution
     problem: Problem
+    probability_samples: int | None
     warnings: Sequence[str]
 
     @property

@@ -7,7 +7,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from ..analysis.limit_states import System, in_order
+from ..analysis.counting import MAX_SAMPLES
+from ..analysis.limit_states import LimitStates, System, in_order
 from ..analysis.summary import LimitState
 from ..errors import StudyError, require, within
 from ..execution.adapter import Adapter, BaseAdapter, FolderAdapter
@@ -15,6 +16,7 @@ from ..execution.settings import Execution
 from ..files.toml import read_toml
 from ..methods import METHODS, method_named
 from ..methods.protocol import Method, Problem
+from ..methods.sampling import Sampling
 from .binding import as_table, bind, choose, convert
 from .checked import CheckedStudy
 from .inputs import read_inputs
@@ -41,6 +43,7 @@ class Study:
         limit_states: Mapping[str, Mapping[str, Any]] | None = None,
         execution: Mapping[str, Any] | None = None,
         seed: int = 0,
+        probability_samples: int | None = None,
         folder: str | os.PathLike[str] = ".",
     ) -> None:
         here = Path(folder).absolute()
@@ -59,6 +62,8 @@ class Study:
             settings = bind(Execution, execution or {}, here)
         with within("seed"):
             problem = Problem(given.law, convert(int, seed, here), states)
+        with within("probability_samples"):
+            samples = _read_samples(probability_samples, chosen, states, here)
         self._checked = CheckedStudy(
             folder=here,
             inputs=given,
@@ -69,6 +74,7 @@ class Study:
             axes=axes,
             execution=settings,
             problem=problem,
+            probability_samples=samples,
             warnings=warnings,
         )
         if names := adapter.output_names():
@@ -111,6 +117,7 @@ def _tables(
     limit_states: dict[str, Any] | None = None,
     execution: dict[str, Any] | None = None,
     seed: int = 0,
+    probability_samples: int | None = None,
 ) -> dict[str, Any]:
     """The keys at the top of a study file."""
     return locals()
@@ -134,6 +141,16 @@ def _read_limit_states(tables: object, folder: Path) -> dict[str, LimitState | S
             states[name] = convert(System if system else LimitState, table, folder)
     in_order(states)
     return states
+
+
+def _read_samples(value: object, method: Method, states: LimitStates, folder: Path) -> int | None:
+    if value is None:
+        return None
+    samples: int = convert(int, value, folder)
+    require(1 <= samples <= MAX_SAMPLES, f"must lie between 1 and {MAX_SAMPLES:,}, or be left out")
+    require(states, "needs a [limit_states] table; add one, or leave this key out")
+    require(not isinstance(method, Sampling), 'needs a surrogate, and "sampling" has none; choose another method')
+    return samples
 
 
 def _read_model(model: Any, folder: Path) -> tuple[str, BaseAdapter]:
