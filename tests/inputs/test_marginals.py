@@ -4,6 +4,7 @@ from scipy import stats
 
 from support import law_of
 from uqflow.analysis.summary import Moments
+from uqflow.inputs.marginal import Marginal
 
 
 def marginal(**entry):
@@ -69,3 +70,9 @@ def test_gauss_rule_of_a_uniform_law_is_legendres():
     expected = np.polynomial.legendre.leggauss(12)
     assert nodes[:, 0] == pytest.approx(expected[0], abs=1e-13)
     assert weights == pytest.approx(expected[1] / 2, rel=1e-11)
+
+
+@pytest.mark.parametrize("law", [stats.norm(3, 2), stats.lognorm(0.4, -1, 5), stats.lognorm(s=2), stats.gumbel_r(1, 2)])
+def test_normal_scores_are_those_of_the_laws_probabilities(law):
+    x = np.append(law.ppf([1e-9, 0.3, 0.5, 0.99]), law.support())
+    assert Marginal(law).to_normal(x) == pytest.approx(stats.norm.ppf(law.cdf(x)), abs=1e-9)

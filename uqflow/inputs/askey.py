@@ -7,12 +7,17 @@ import numpy as np
 from ..designs.polynomials import Polynomials
 
 
+def parameters(law: Any) -> dict[str, Any]:
+    """Those of a frozen `scipy.stats` law, by name."""
+    keys = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    return {"loc": 0.0, "scale": 1.0, **dict(zip(keys, law.args, strict=False)), **law.kwds}
+
+
 def askey(law: Any, degree: int) -> Polynomials | None:
     """The orthonormal polynomials of a frozen `scipy.stats` law, if it is of one of those families."""
     if law.dist.name not in ("norm", "expon", "gamma", "uniform", "beta"):
         return None
-    keys = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"a": 1.0, "b": 1.0, "loc": 0.0, "scale": 1.0} | dict(zip(keys, law.args, strict=False)) | law.kwds
+    given = {"a": 1.0, "b": 1.0} | parameters(law)
     start, size, k = float(given["loc"]), float(given["scale"]), np.arange(1.0, degree + 1)
     if law.dist.name == "norm":
         return Polynomials(start, size, np.zeros(degree), np.sqrt(k))

@@ -15,7 +15,7 @@ from ..arrays import Floats
 from ..designs.polynomials import NoSuchPolynomial, Polynomials
 from ..designs.quadrature import Rule, fine_normal
 from ..errors import require
-from .askey import askey
+from .askey import askey, parameters
 from .group import Group
 
 
@@ -63,6 +63,11 @@ class Marginal(Group):
             return self._interpolant(np.clip(z, -6.5, 6.5)) if searched else self._quantile(z)
 
     def to_normal(self, x: Floats) -> Floats:
+        if self._uncut and self.law.dist.name in ("norm", "lognorm"):  # the way through probabilities is far slower
+            given = parameters(self.law)
+            standard = (x - given["loc"]) / given["scale"]
+            with np.errstate(divide="ignore"):
+                return np.log(standard.clip(0)) / given["s"] if "s" in given else standard
         below, inside, above = self._masses
         cdf, sf = self.law.cdf(x), self.law.sf(x)
         left = (cdf - below if below < 0.5 else above + inside - sf) / inside
