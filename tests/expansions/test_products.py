@@ -10,6 +10,7 @@ from uqflow.inputs.families import uniform
 
 SETS = {
     "dense": total_degree(5, 3),
+    "large": total_degree(3, 13),
     "tensor": tensor(3, 3),
     "constant": np.zeros((1, 2), int),
     "one input": total_degree(1, 9),
@@ -22,13 +23,13 @@ SETS = {
 @pytest.mark.parametrize("indices", SETS.values(), ids=SETS)
 def test_every_way_gives_the_sum_of_the_terms(indices, outputs):
     generator, dimension = np.random.default_rng(0), indices.shape[1]
-    unit = generator.uniform(-1, 1, (8300, dimension))  # more than one table
+    unit = generator.uniform(-1, 1, (8300, dimension))  # a long table and a short one
     sizes = np.arange(1.0, dimension + 1)
     x = sizes * (unit + 3)
     x[:, ~indices.any(axis=0)] = np.nan
-    terms = np.prod([legvander(unit[:, i], 9)[:, k] * np.sqrt(2 * k + 1) for i, k in enumerate(indices.T)], axis=0)
+    terms = np.prod([legvander(unit[:, i], 13)[:, k] * np.sqrt(2 * k + 1) for i, k in enumerate(indices.T)], axis=0)
     coefficients = generator.normal(size=(len(indices), outputs))
-    products = Products([uniform(2 * size, 4 * size).polynomials(0, 9) for size in sizes], indices)
+    products = Products([uniform(2 * size, 4 * size).polynomials(0, 13) for size in sizes], indices)
     np.testing.assert_allclose(products.values(x).T, terms, atol=1e-11)
     for way in (products.sums, products._by_heads, products._by_terms):
         np.testing.assert_allclose(way(x, coefficients), terms @ coefficients, atol=1e-11)

@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Floats, Ints, chunks
 from ..designs.polynomials import Polynomials
 
-_TABLE_WIDTH = 8192  # NumPy copies shorter rows through a buffer when it broadcasts
-_CACHED = 2**17  # numbers that stay in the cache
-_PRODUCT_COST = 0.2  # of one multiplication in a matrix product, against that in a pass over an array
+_WIDEST = 8192  # points at once; NumPy copies shorter rows through a buffer when it broadcasts
+_LONG = 2048  # points that repay a call for each row
+_ROOM = 2**20  # numbers that stay in the last cache
+_PRODUCT_COST = 0.2  # of one multiplication in a matrix product, against reading a number
 
 
 class _Level(NamedTuple):
@@ -35,12 +36,12 @@ class _Block(NamedTuple):
     reach: int
 
     def cost(self, outputs: int) -> float:
-        return 2 * self.heads.size + outputs * len(self.heads) * (3 + self.reach * _PRODUCT_COST)
+        return _cost_to_multiply(self.heads) + outputs * len(self.heads) * (2 + self.reach * _PRODUCT_COST)
 
     def matrix(self, coefficients: Floats) -> Floats:
         """`(m × heads, reach)`"""
         matrix = np.zeros((coefficients.shape[1], len(self.heads), self.reach))
-        np.add.at(matrix, (slice(None), self.head, self.last), coefficients[self.terms].T)
+        np.add.at(matrix.T, (self.last, self.head), coefficients[self.terms])
         return matrix.reshape(-1, self.reach)
 
 
@@ -56,40 +57,46 @@ class Products:
 
     def values(self, x: Floats) -> Floats:
         """`(terms, n)`"""
-        return _multiplied(self._table(x), self._factors)
+        return _multiplied(self._table(x), self._factors, np.empty((len(self.indices), len(x))))
 
     def sums(self, x: Floats, coefficients: Floats) -> Floats:
         """`(n, m)`, by whichever way has fewer operations."""
         count = coefficients.shape[1]
-        by_terms = 2 * self._factors.size + count * len(self.indices) * _PRODUCT_COST
-        worth_splitting = len(x) >= 1024 and count  # which takes longer than a few points do
+        by_terms = _cost_to_multiply(self._factors) + count * len(self.indices) * _PRODUCT_COST
+        worth_splitting = len(x) >= _LONG and count  # which takes longer than a few points do
         if worth_splitting and sum(block.cost(count) for block in self._blocks) < by_terms:
             return self._by_heads(x, coefficients)
         return self._by_terms(x, coefficients)
 
     def _by_terms(self, x: Floats, coefficients: Floats) -> Floats:
         sums = np.empty((len(x), coefficients.shape[1]))
-        for points, table in self._tables(x, len(self.indices)):
-            np.matmul(_multiplied(table, self._factors).T, coefficients, out=sums[points])
+        for points, table, room in self._tables(x, len(self.indices)):
+            np.matmul(_multiplied(table, self._factors, room).T, coefficients, out=sums[points])
         return sums
 
     def _by_heads(self, x: Floats, coefficients: Floats) -> Floats:
         """`Σ head · (matrix @ table)`, which never forms the terms."""
         count = coefficients.shape[1]
         sums, matrices = np.zeros((count, len(x))), [block.matrix(coefficients) for block in self._blocks]
-        for points, table in self._tables(x, max(map(len, matrices))):
+        for points, table, room in self._tables(x, 2 * max(map(len, matrices))):
             for block, matrix in zip(self._blocks, matrices, strict=True):
-                cofactors = (matrix @ table[: block.reach]).reshape(count, len(block.heads), -1)
-                sums[:, points] += np.einsum("mhn,hn->mn", cofactors, _multiplied(table, block.heads))
+                cofactors = np.matmul(matrix, table[: block.reach], out=room[-len(matrix) :])
+                heads = _multiplied(table, block.heads, room)
+                sums[:, points] += np.einsum("mhn,hn->mn", cofactors.reshape(count, *heads.shape), heads)
         return sums.T
 
-    def _tables(self, x: Floats, height: int) -> Iterator[tuple[slice, Floats]]:
-        """In pieces so narrow that `height` rows stay in the cache."""
-        width = max(128, _CACHED // max(1, height))
-        for block in chunks(len(x), _TABLE_WIDTH):
+    def _tables(self, x: Floats, height: int) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Each with `height` rows to work in. They are used again, since fresh memory is slow."""
+        width = min(_WIDEST, _ROOM // max(1, height))
+        if width < _LONG:  # short rows are gathered, which wants a nearer cache
+            width = max(128, width // 8)
+        room = np.empty(height * min(width, len(x)))
+        for block in chunks(len(x), _WIDEST):
             table = self._table(x[block])
             for part in chunks(table.shape[1], width):
-                yield slice(block.start + part.start, block.start + part.stop), table[:, part]
+                size = part.stop - part.start
+                points = slice(block.start + part.start, block.start + part.stop)
+                yield points, table[:, part], room[: height * size].reshape(height, size)
 
     def _table(self, x: Floats) -> Floats:
         centre, inverse_scale = self._standardisation
@@ -160,9 +167,24 @@ class Products:
         return blocks
 
 
-def _multiplied(table: Floats, factors: Ints) -> Floats:
-    first, *others = factors.T
-    values = table[first]
-    for rows in others:
-        values *= table[rows]
+def _multiplied(table: Floats, factors: Ints, room: Floats) -> Floats:
+    """The products, for which the first rows of `room` may be used."""
+    if table.shape[1] < _LONG or factors.shape[1] == 1:
+        values = table[factors[:, 0]]
+        for rows in factors.T[1:]:
+            values *= table[rows]
+        return values
+    # Row by row, nothing is copied and the padding is skipped.
+    values = room[: len(factors)]
+    for value, (first, second, *others) in zip(values, factors.tolist(), strict=True):
+        np.multiply(table[first], table[second], out=value)
+        for row in filter(None, others):
+            value *= table[row]
     return values
+
+
+def _cost_to_multiply(factors: Ints) -> int:
+    """In numbers read or written for each point."""
+    if len(factors) * _LONG > _ROOM:
+        return 3 * factors.size
+    return 3 * (len(factors) + int(np.count_nonzero(factors[:, 2:])))
