@@ -116,6 +116,18 @@ def test_a_solver_killed_from_outside_is_repeated_not_blamed(tmp_path):
     assert run_script(tmp_path, script)["runs"]["failed"] == 0
 
 
+def test_a_solver_killed_from_outside_leaves_no_descendant(tmp_path):
+    script = f"""
+        test -e {tmp_path}/pids || {{
+            setsid sh -c 'echo $$ > {tmp_path}/pids; exec sleep 200' &
+            until test -s {tmp_path}/pids; do sleep 0.01; done; kill -KILL $$
+        }}
+        echo y = {{{{ x }}}}"""
+    assert run_script(tmp_path, script)["runs"]["failed"] == 0
+    (pid,) = lines(tmp_path / "pids")
+    wait_until(lambda: not alive(pid), seconds=5)
+
+
 def test_a_timeout_ends_the_whole_tree_and_a_longer_one_tries_again(tmp_path):
     script = f"""
         {{% if x > 0.75 %}} test -e {tmp_path}/pids || {{

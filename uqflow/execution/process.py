@@ -29,6 +29,8 @@ done
 """
 _OUTSIDE_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 _shared = threading.local()
+_awaited: dict[int, "ProcessTree"] = {}
+"""The tree for which each thread waits in `run_program`."""
 
 
 class _Guard:
@@ -105,9 +107,13 @@ class ProcessTree:
                     raise subprocess.TimeoutExpired(self.root.args, seconds)
         return self.root.wait(seconds)
 
+    def doom(self) -> None:
+        """Have the whole tree ended soon. Any thread may ask; the owner must still call `kill`."""
+        self._guard.tell("end")
+
     def kill(self) -> None:
         """End the whole tree, wherever its members went."""
-        self._guard.tell("end")
+        self.doom()
         self._guard.wait()
         self.root.kill()
         self.root.wait()
@@ -121,6 +127,12 @@ class ProcessTree:
         else:
             self._guard.tell("")  # the group's number may be given out again
             self._idle.append(self._guard)
+
+
+def interrupt_program(thread: int) -> None:
+    """End the program for which a thread waits in `run_program`, if any. Its run counts as interrupted."""
+    if tree := _awaited.pop(thread, None):
+        tree.doom()
 
 
 def run_program(
@@ -149,7 +161,9 @@ def run_program(
             tree = ProcessTree(command, env=env, cwd=folder, stdin=source, stdout=stdout, stderr=stderr)
         except OSError as error:
             raise RunFailed(f"cannot start {command[0]}: {error.strerror}") from None
+    thread = threading.get_ident()
     try:
+        _awaited[thread] = tree
         status = tree.wait(timeout.total_seconds() if timeout else None)
     except subprocess.TimeoutExpired as expired:
         tree.kill()
@@ -157,12 +171,25 @@ def run_program(
     except BaseException:
         tree.kill()
         raise
-    tree.release()
-    if -status in _OUTSIDE_SIGNALS:
-        raise RunInterrupted(f"{command[0]} was killed by {signal.Signals(-status).name}")
-    if status - 128 in (signal.SIGKILL, signal.SIGTERM):  # how a shell script tells the same of its program
-        raise RunInterrupted(f"{command[0]} exited with status {status} ({signal.Signals(status - 128).name})")
+    finally:
+        doomed = _awaited.pop(thread, None) is None
+    killing = _killing(status)
+    if killing or doomed:  # it had no chance to end what it started
+        tree.kill()
+    else:
+        tree.release()
+    if killing:
+        raise RunInterrupted(f"{command[0]} {killing}")
     if status < 0:
         raise RunFailed(f"{command[0]} crashed: {signal.strsignal(-status)}")
     if status:
         raise RunFailed(f"{command[0]} exited with status {status}")
+
+
+def _killing(status: int) -> str:
+    """How a program was killed from outside, if it was."""
+    if -status in _OUTSIDE_SIGNALS:
+        return f"was killed by {signal.Signals(-status).name}"
+    if status - 128 in (signal.SIGKILL, signal.SIGTERM):  # how a shell script tells the same of its program
+        return f"exited with status {status} ({signal.Signals(status - 128).name})"
+    return ""

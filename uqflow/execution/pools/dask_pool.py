@@ -5,6 +5,7 @@ import time
 import uuid
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -46,14 +47,17 @@ class DaskPool(Pool):
             futures.append(self._ended.get(timeout=0.05 if self._running else 0.02))
             while True:
                 futures.append(self._ended.get_nowait())
-        ended = []
-        for future in filter(self._running.__contains__, futures):
-            try:
-                report = _report(future)
-            except TimeoutError:  # its worker may have died since, and the caller must be free to replace it
+        futures = [future for future in futures if future in self._running]
+        reports = self._fetch([future for future in futures if future.status == "finished"])
+        ended: list[tuple[Task, Report | None]] = []
+        for future in futures:
+            if future in reports:
+                ended.append((self._forget(future), reports[future]))
+            elif future.status in ("error", "cancelled"):
+                _require_death(future)
+                ended.append((self._forget(future), None))
+            else:  # its worker may have died since, and the caller must be free to replace it
                 future.add_done_callback(self._ended.put)
-            else:
-                ended.append((self._forget(future), report))
         return ended
 
     def close(self) -> None:
@@ -76,6 +80,20 @@ class DaskPool(Pool):
         self._running[future] = task
         future.add_done_callback(self._ended.put)
         return future
+
+    def _fetch(self, futures: list[Future[Any]]) -> dict[Future[Any], Report]:
+        """The reports that can be had now. One call for all, since each call is a round trip to the workers."""
+        if not futures:
+            return {}
+        try:
+            # `gather` has no timeout of its own. In a dict, a future that has failed since keeps its place.
+            gather = partial(self._client.gather, dict(enumerate(futures)), errors="skip", asynchronous=True)
+            found = self._client.sync(gather, callback_timeout=_FETCH_SECONDS)
+        except TimeoutError:
+            return {}
+        except (Exception, CancelledError) as error:
+            raise _cluster_error(error) from None
+        return {futures[number]: report for number, report in found.items() if report is not None}
 
     def _forget(self, future: Future[Any]) -> Task:
         future.release()  # or dask would repeat the task if its worker died
@@ -113,18 +131,16 @@ class _Farewell(SchedulerPlugin):
             scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self.name)
 
 
-def _report(future: Future[Any]) -> Report | None:
+def _require_death(future: Future[Any]) -> None:
+    """Raise the error of a task that has no report, unless it is only that its worker died."""
     try:
-        report: Report = future.result(_FETCH_SECONDS)
+        future.result(_FETCH_SECONDS)
     except KilledWorker:
-        return None
+        return
     except StudyError:
         raise
     except (Exception, CancelledError) as error:
-        if isinstance(error, TimeoutError) and future.status != "error":
-            raise
         raise _cluster_error(error) from None
-    return report
 
 
 def _cluster_error(error: BaseException) -> CampaignError:

@@ -8,17 +8,14 @@ import pickle
 import sys
 import threading
 import time
-import traceback
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, NoReturn
 
 import dask
-import psutil
 from distributed import Worker, WorkerPlugin, get_worker
 
 from ..bench import Bench, Report, closing
-from ..process import ProcessTree
+from ..process import interrupt_program
 from . import tls
 from .local_workers import GRACE
 from .pool import check_machine
@@ -56,25 +53,9 @@ class BenchPlugin(WorkerPlugin):
         """Dask cannot cancel a task that runs. The worker may serve others, so only our threads' programs end."""
         time.sleep(GRACE)
         while self.threads:
-            for thread, top in sys._current_frames().items():
-                frames = [frame for frame, _ in traceback.walk_stack(top)] if thread in self.threads else []
-                values = (value for frame in frames for value in list(frame.f_locals.values()))
-                if tree := next((value for value in values if type(value) is ProcessTree), None):
-                    _interrupt(tree)
+            for thread in list(self.threads):
+                interrupt_program(thread)
             time.sleep(0.5)
-
-
-def _interrupt(tree: ProcessTree) -> None:
-    """End a tree for which another thread waits. That one dismisses the guard as soon as the root is dead."""
-    with suppress(psutil.Error):
-        root = psutil.Process(tree.root.pid)
-        root.suspend()  # or it would report its children's deaths as a failure
-        marks = {name for name in root.environ() if name.startswith("UQFLOW_TREE_")} - os.environ.keys()
-        for process in psutil.process_iter(["environ"]):
-            if process != root and marks & set(process.info["environ"] or ()):
-                with suppress(psutil.Error):
-                    process.kill()
-    tree.root.kill()
 
 
 def perform(plugin: str, task: bytes) -> Report:
