@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .errors import CampaignError, RunFailed, StudyError
+    from .errors import CampaignError, RunFailed, RunTimedOut, StudyError
     from .execution.adapter import Adapter, FolderAdapter, Inputs, Outputs, Series
     from .execution.process import run_program
     from .files.snapshot import File
@@ -29,6 +29,7 @@ __all__ = [
     "Outputs",
     "Result",
     "RunFailed",
+    "RunTimedOut",
     "SavedSurrogate",
     "Series",
     "Study",
@@ -43,7 +44,7 @@ __all__ = [
 
 # Loaded on first use, so that workers and `uqflow --help` start quickly.
 _MODULES = {
-    "errors": ("CampaignError", "RunFailed", "StudyError"),
+    "errors": ("CampaignError", "RunFailed", "RunTimedOut", "StudyError"),
     "execution.adapter": ("Adapter", "FolderAdapter", "Inputs", "Outputs", "Series"),
     "execution.process": ("run_program",),
     "files.snapshot": ("File",),

@@ -1,8 +1,12 @@
 """The ways in which a study or a run goes wrong."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+# A password may hold spaces, but then what follows the colon must not look like a port.
+_PASSWORD = re.compile(r"(://[^\s:/@]*:)(?:\S*|(?!\d+\b)[^\n\"'@]*)(?=@)|(password=)[^\s&\"']*")
 
 
 class StudyError(ValueError):
@@ -33,7 +37,10 @@ class StudyError(ValueError):
 
 
 class CampaignError(RuntimeError):
-    """A valid study could not be finished: exit status 1. Its finished runs are in the store."""
+    """A valid study could not be finished: exit status 1. Its finished runs are in the store.
+
+    An adapter raises it in a run to stop the campaign without blaming the point.
+    """
 
 
 class RunFailed(Exception):
@@ -41,11 +48,15 @@ class RunFailed(Exception):
 
 
 class RunTimedOut(RunFailed):
-    """A failure that a longer timeout may mend."""
+    """A failure that a longer timeout may mend. The run is made again once the adapter's `timeout` is longer."""
 
 
 class RunInterrupted(Exception):
     """The machine's doing: the run is repeated."""
+
+
+def without_passwords(text: str) -> str:
+    return _PASSWORD.sub(r"\1\2***", text)
 
 
 def require(condition: object, message: str, key: str = "") -> None:

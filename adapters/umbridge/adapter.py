@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from uqflow import FolderAdapter, Inputs, Outputs, RunFailed, StudyError
+from uqflow import CampaignError, FolderAdapter, Inputs, Outputs, RunFailed, RunTimedOut, StudyError
 
 from ..fields import field_terms
 from ..programs import read_text
@@ -18,6 +18,7 @@ from .client import Server, Unreachable, answer_part
 
 _ANSWER = "answer.json"
 _QUERY_SECONDS = 30
+_AWAY_SECONDS = 60
 _TRIES = 4
 
 
@@ -131,25 +132,25 @@ class UmBridge(FolderAdapter):
             try:
                 return server.ask("Evaluate", request, seconds)
             except TimeoutError:
-                mend = "to try again, raise the timeout and use uqflow retry"
-                raise RunFailed(
-                    f"{server.address} gave no answer within the timeout of {seconds:g} s; {mend}"
-                ) from None
+                problem = f"{server.address} gave no answer within the timeout of {seconds:g} s"
+                raise RunTimedOut(f"{problem}; to try again, raise the timeout") from None
             except Unreachable as error:
                 reason = str(error)
                 self._await_server(reason)
         raise RunFailed(f"{server.address} is up, but did not answer this run in {_TRIES} tries: {reason}")
 
     def _await_server(self, reason: str) -> None:
-        message = "Waiting for %s (%s). Start it again, or stop with Ctrl-C: finished runs are kept."
-        logging.getLogger(__name__).warning(message, self._server.address, reason)
-        pause = 0.1
-        while True:
+        message = "Waiting for %s (%s), for up to %g s."
+        logging.getLogger(__name__).warning(message, self._server.address, reason, _AWAY_SECONDS)
+        pause, deadline = 0.1, time.monotonic() + _AWAY_SECONDS
+        while time.monotonic() < deadline:
             time.sleep(pause)
             with suppress(Unreachable, TimeoutError, RunFailed):
                 if self.name in self._query("Info", "models"):
                     return
             pause = min(2 * pause, 5)
+        mend = "Finished runs are kept: start the server and run the same command again"
+        raise CampaignError(f"{self._server.address} has been away for {_AWAY_SECONDS:g} s ({reason}). {mend}")
 
     def _query(self, route: str, key: str) -> Any:
         request = None if route == "Info" else {"name": self.name, "config": self.config}

@@ -12,7 +12,7 @@ import umbridge
 from aiohttp import web
 
 from support import UNIFORM, solve, wait_until
-from uqflow import RunFailed, Series, StudyError
+from uqflow import CampaignError, RunFailed, RunTimedOut, Series, StudyError
 from uqflow.study.binding import bind
 from uqflow_adapters.umbridge import UmBridge
 
@@ -124,6 +124,7 @@ def test_failures(server, tmp_path, keys, reason):
     with pytest.raises(RunFailed, match=reason) as failure:
         server.run(tmp_path, **keys)
     assert "s3cret" not in str(failure.value)
+    assert isinstance(failure.value, RunTimedOut) == ("timeout" in keys)
 
 
 def test_a_server_that_is_away_is_waited_for(server, tmp_path, caplog):
@@ -133,6 +134,14 @@ def test_a_server_that_is_away_is_waited_for(server, tmp_path, caplog):
     assert server.run(tmp_path)["y1"] == 3.5
     restart.join()
     assert "s3cret" not in caplog.text
+
+
+def test_a_server_that_stays_away_stops_the_campaign(server, tmp_path, monkeypatch):
+    monkeypatch.setattr("uqflow_adapters.umbridge.adapter._AWAY_SECONDS", 0.2)
+    server.stop()
+    with pytest.raises(CampaignError, match="has been away") as error:
+        server.run(tmp_path)
+    assert "s3cret" not in str(error.value)
 
 
 def test_a_point_that_loses_the_server_every_time_fails(server, tmp_path):

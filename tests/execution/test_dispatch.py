@@ -159,7 +159,7 @@ def test_a_long_run_on_restless_machines_gets_more_tries(accidents, seconds, tri
 
 def test_autos_plan_is_kept_for_each_value_of_a_constant(tmp_path, monkeypatch):
     def result(k):
-        inputs, method = {"a": UNIFORM, "k": k}, {"name": "auto", "max_runs": 20, "tolerance": 0}
+        inputs, method = {"a": UNIFORM, "k": k}, {"name": "auto", "max_runs": 20, "tolerance": 0, "ahead": 0}
         return solve(tmp_path, inputs=inputs, model=lambda a, k: math.exp(k * a), method=method).to_dict()
 
     first = result(1.0)

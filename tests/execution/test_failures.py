@@ -1,7 +1,9 @@
+import math
+
 import pytest
 
 from support import UNIFORM, cli, covers, lines, solve, write
-from uqflow import CampaignError, StudyError
+from uqflow import Adapter, CampaignError, StudyError
 
 INPUTS = {"a": UNIFORM, "b": UNIFORM}
 MODEL = {"adapter": "python", "function": "model.py:f"}
@@ -84,3 +86,55 @@ def test_a_limit_state_on_an_unknown_output_stops_at_the_first_run(tmp_path):
     with pytest.raises(StudyError, match=r"limit_states\.high\.output: unknown output 'tip'"):
         solve(tmp_path, inputs=INPUTS, model=MODEL, method={"name": "gpce"}, limit_states=states)
     assert len(lines(tmp_path / "calls")) == 1
+
+
+def test_an_adapter_can_stop_the_campaign_and_no_point_is_blamed(tmp_path):
+    calls, licences = [], [5]
+
+    class Licensed(Adapter):
+        def run(self, inputs):
+            if len(calls) == licences[0]:
+                raise CampaignError("no licence is left")
+            calls.append(inputs["a"])
+            return {"y": inputs["a"]}
+
+    tables = {"inputs": INPUTS, "model": Licensed(retries=2), "method": {"name": "sampling", "runs": 16}}
+    with pytest.raises(CampaignError, match=r"^no licence is left$"):
+        solve(tmp_path, **tables)
+    licences[0] = 100
+    assert solve(tmp_path, **tables).to_dict()["runs"] == {"used": 16, "executed": 11, "cached": 5, "failed": 0}
+    assert len(set(calls)) == len(calls) == 16
+
+
+def by_turns(fails):
+    """A model whose n-th run fails if `fails(n)`, and its calls."""
+    calls = []
+
+    class Flaky(Adapter):
+        def run(self, inputs):
+            calls.append(inputs)
+            return {"y": math.nan if fails(len(calls)) else inputs["a"] * inputs["b"]}
+
+    return Flaky(), calls
+
+
+def test_bad_luck_in_its_first_batches_does_not_stop_an_adaptive_method(tmp_path):
+    model, _ = by_turns(lambda n: n <= 22 and n % 2 == 0)
+    for executed in (32, 0):
+        runs = solve(tmp_path, inputs=INPUTS, model=model, method={"max_runs": 32, "tolerance": 0}).to_dict()["runs"]
+        assert (runs["executed"], runs["failed"]) == (executed, 11)
+    with pytest.raises(CampaignError, match="40% allowed"):
+        model, _ = by_turns(lambda n: n % 2 == 0)
+        solve(tmp_path / "fixed", inputs=INPUTS, model=model, method={"name": "sampling", "runs": 24})
+
+
+@pytest.mark.parametrize(("fails", "verdict"), [(lambda n: True, "all failed"), (lambda n: n > 4, "40% allowed")])
+def test_a_failing_model_still_stops_an_adaptive_method_and_is_tried_again(tmp_path, fails, verdict):
+    broken = [True]
+    model, calls = by_turns(lambda n: broken[0] and fails(n))
+    tables = {"inputs": INPUTS, "model": model, "method": {"max_runs": 40, "tolerance": 0}}
+    with pytest.raises(CampaignError, match=verdict):
+        solve(tmp_path, **tables)
+    assert len(calls) < 30
+    broken[0], failed = False, sum(map(fails, range(1, len(calls) + 1)))
+    assert solve(tmp_path, **tables).to_dict()["runs"]["failed"] < failed

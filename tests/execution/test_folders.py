@@ -108,12 +108,6 @@ def test_a_worker_that_cannot_see_the_workspace_still_reports(tmp_path):
     assert (run.outputs, run.folder) == ({"y": 2.0}, "") and not list(tmp_path.iterdir())
 
 
-def test_no_run_starts_that_would_pass_the_deadline(tmp_path):
-    task = Task("task", [Job("job", {"a": 2.0})], seconds=600)
-    assert bench_in(tmp_path).perform(task, time.time() + 500) == ([], "", "")
-    assert len(bench_in(tmp_path).perform(task, time.time() + 700).runs) == 1
-
-
 def test_a_run_that_outlives_its_driver_is_awaited(tmp_path, monkeypatch):
     """As on a scheduler's worker, which the driver cannot end."""
     model = command(f"echo {{{{ a }}}} >> {tmp_path}/calls; sleep 0.2; echo y={{{{ a }}}}")

@@ -133,3 +133,12 @@ def test_a_study_under_way_is_marked(finished):
 )
 def test_figures_have_the_digits_that_the_spread_needs(value, std, text):
     assert wording.figure(value, std) == text
+
+
+def test_a_models_url_is_shown_without_its_password(tmp_path):
+    inputs = 'inputs.a = { distribution = "normal", mean = 0, std = 1 }'
+    model = 'model = { adapter = "umbridge", url = "http://ada:hunter2@127.0.0.1:4242", inputs = ["a"] }'
+    write(tmp_path, study_toml=f"{inputs}\n{model}")
+    study = uqflow.Study.read(tmp_path / "study.toml")._checked
+    text = page(peek(study), provenance := Provenance.of(study))
+    assert "ada:***@127.0.0.1:4242" in text and "hunter2" not in text + repr(provenance)

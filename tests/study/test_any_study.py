@@ -96,3 +96,11 @@ def test_a_path_is_found_however_its_accents_are_composed(read, tmp_path):
 def test_a_study_past_a_limit_is_refused(read, text, message):
     with pytest.raises(StudyError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("secret", ["hunter2", "hunter2 and more", "hunter2" * 40, 'hun"hunter2'])
+def test_a_syntax_error_quotes_its_line_without_the_password(tmp_path, secret):
+    (tmp_path / "study.toml").write_text(f"[execution]\nstore = postgresql://me:{secret}@localhost/db\n")
+    with pytest.raises(StudyError, match=re.escape("postgresql://me:***@localhost/db")) as error:
+        Study.read(tmp_path / "study.toml")
+    assert "hunter2" not in str(error.value)

@@ -10,8 +10,8 @@ from typing import NoReturn, TextIO
 
 import click
 
-from ..errors import CampaignError, StudyError
-from ..report.text import printable, without_passwords
+from ..errors import CampaignError, StudyError, without_passwords
+from ..report.text import printable
 
 study_argument = click.argument("study")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -26,7 +26,7 @@ def to_json(value: object) -> str:
 @contextmanager
 def exit_statuses() -> Iterator[None]:
     def leave(status: int, message: str) -> NoReturn:
-        # A message may quote the line of a study file that names the store.
+        # A message may quote a solver's log.
         click.echo(printable(without_passwords(message)), err=True)
         sys.exit(status)
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from ..errors import RunFailed, RunInterrupted, RunTimedOut
+from ..errors import CampaignError, RunFailed, RunInterrupted, RunTimedOut
 from ..files.text import decode_text
 from ..store.run import Run, new_id
 from . import disk
@@ -74,8 +74,8 @@ class Bench:
     """Where runs are solved before their folders move to the workspace. Variables are expanded on the worker."""
     keep: Literal["all", "failed", "none"] = "all"
 
-    def perform(self, task: Task, deadline: float | None = None) -> Report:
-        """Make a task's runs, but hand back the rest once they prove slow or would pass the `time.time()` deadline."""
+    def perform(self, task: Task) -> Report:
+        """Make a task's runs, but hand back the rest once they prove slow."""
         runs: list[Run] = []
         try:
             with ExitStack() as stack:
@@ -86,10 +86,9 @@ class Bench:
                     stack.callback(book.close)
                     runs += book.runs  # dask repeats a task whose worker died
                 place = self._place(bool(book), stack)
-                handover, seconds = time.monotonic() + _TASK_SECONDS, task.seconds
+                handover = time.monotonic() + _TASK_SECONDS
                 for job in task.jobs[len(runs) :]:
-                    late = deadline is not None and time.time() + seconds > deadline
-                    if late or closing.is_set() or (runs and time.monotonic() > handover):
+                    if closing.is_set() or (runs and time.monotonic() > handover):
                         break
                     if book:
                         book.reserve(sum(len(v) if isinstance(v, list) else 1 for v in job.inputs.values()))
@@ -98,9 +97,10 @@ class Bench:
                     if book:
                         book.write(run)
                     _put_away(folder, run.folder)
-                    seconds = max(seconds, run.seconds)
         except RunInterrupted as interruption:
             return Report(runs, str(interruption))
+        except CampaignError as error:
+            return Report(runs, stop=str(error) or "the model stopped the campaign")
         except (OSError, disk.DiskFull) as error:
             if not disk.is_full(error):
                 raise
@@ -135,7 +135,7 @@ class Bench:
             start, folder = time.monotonic(), place.solving / new_id()[:16] if place else None
             try:
                 run = self._try(job, folder)
-            except (RunInterrupted, OSError, disk.DiskFull, KeyboardInterrupt):
+            except (RunInterrupted, CampaignError, OSError, disk.DiskFull, KeyboardInterrupt):
                 _put_away(folder, "")
                 raise
             kept = self.keep == "all" or (self.keep == "failed" and not run.succeeded)
@@ -194,8 +194,8 @@ def _attempt(blank: Run, compute: Callable[[], Outputs]) -> Run:
 
 
 def _failure(blank: Run, error: BaseException) -> Run:
-    """The record of a failed run, unless the machine is to blame."""
-    if disk.is_full(error) or isinstance(error, RunInterrupted):
+    """The record of a failed run, unless the machine is to blame or the adapter stops the campaign."""
+    if disk.is_full(error) or isinstance(error, RunInterrupted | CampaignError):
         raise error
     logs = [_tail(Path(blank.folder, name)) for name in ("stdout.log", "stderr.log")] if blank.folder else []
     message = str(error)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..errors import StudyError, require
+from ..errors import StudyError, require, without_passwords
 from .text import decode_text, escaped_text, read_limited
 
 MAX_BYTES = 16 * 2**20
@@ -40,7 +40,7 @@ def read_toml(path: Path, kind: str = "study file", warn: Callable[[str], None] 
     except ValueError as error:
         raise StudyError(_explain(str(error), text)) from None
     if number := _first_guess(content):
-        line = text.split("\n")[number - 1].strip()[:120]
+        line = without_passwords(text.split("\n")[number - 1].strip())[:120]
         warn(f"The {kind} is not UTF-8, and its line {number} was read as Windows-1252: {line!r}. Save it as UTF-8.")
     return tables
 
@@ -75,4 +75,4 @@ def _explain(problem: str, text: str) -> str:
         mend = "use plain quotes, spaces and minus signs, and put a name with accents in quotes"
     else:
         mend = "text needs quotes, numbers read like 0.5 or 2e11, and a { } table stays on one line"
-    return f"is not valid TOML: {problem}; {mend}\n  {line[:200]}"
+    return f"is not valid TOML: {problem}; {mend}\n  {without_passwords(line)[:200]}"

@@ -12,11 +12,12 @@ import jinja2
 from markupsafe import Markup
 
 from ..analysis.limit_states import simple
+from ..errors import without_passwords
 from ..outcome import Outcome
 from ..store.run import Run
 from . import wording
 from .provenance import Provenance
-from .text import printable, without_passwords
+from .text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

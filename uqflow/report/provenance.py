@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ..errors import without_passwords
 from ..files.toml import read_toml
 from ..study import CheckedStudy
 
@@ -62,4 +63,4 @@ def _text(value: Any) -> str:
         )
     if isinstance(value, float):
         return f"{value:g}" if float(f"{value:g}") == value else repr(value)
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    return without_passwords(value) if isinstance(value, str) else json.dumps(value, default=str)

@@ -3,11 +3,6 @@
 import re
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
-_PASSWORD = re.compile(r"(://[^\s:/@]*:)\S*(?=@)|(password=)[^\s&\"']*")
-
-
-def without_passwords(text: str) -> str:
-    return _PASSWORD.sub(r"\1\2***", text)
 
 
 def printable(text: str) -> str:
