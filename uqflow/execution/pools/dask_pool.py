@@ -3,6 +3,7 @@
 import queue
 import time
 import uuid
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import partial
@@ -14,6 +15,7 @@ from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin
 from ...errors import CampaignError, StudyError
 from ..bench import Bench, Report, Task
 from . import worker
+from .arithmetic import map_on
 from .pool import Pool
 
 _FETCH_SECONDS = 3
@@ -59,6 +61,15 @@ class DaskPool(Pool):
             else:  # its worker may have died since, and the caller must be free to replace it
                 future.add_done_callback(self._ended.put)
         return ended
+
+    def map(self, function: Callable[[int], Any], count: int) -> list[Any]:
+        """`function` of each number below `count`, while no runs are made."""
+        try:
+            return map_on(self._client, self.slots, function, count)
+        except (StudyError, CampaignError):
+            raise
+        except (Exception, CancelledError) as error:
+            raise _cluster_error(error) from None
 
     def close(self) -> None:
         with suppress(Exception):  # the scheduler may be gone
