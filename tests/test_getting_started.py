@@ -17,6 +17,7 @@ import uqflow
 from support import ROOT, WORKFLOWS, cli, covers, write
 from uqflow import CampaignError, trial
 from uqflow.cli import main
+from uqflow.study import load_study
 from uqflow.study.schema import study_schema
 
 
@@ -26,7 +27,7 @@ def init(*arguments):
 
 
 def check(folder):
-    return "\n".join(trial.check(uqflow.Study.read(folder / "study.toml"), None))
+    return "\n".join(trial.check(load_study(folder / "study.toml"), None))
 
 
 def edit(path, old, new):

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import StudyError, require, within
 from ..execution.outputs import MAX_OUTPUTS
-from ..files.tables import Table, _fold, _has_number
+from ..files.tables import Table, fold_title, has_number
 from ..store.run import IMPORTED, Run
 from ..study import CheckedStudy
 from . import layout
@@ -74,7 +74,7 @@ def import_runs(
     for reason, which in impossible(x, inputs.law).items():
         kept = np.intersect1d(np.flatnonzero(which), new).astype(int)
         tell("imported, but not used while outside the inputs' law", kept, reason)
-    if ignored := [title for title in ignored if _fold(title) not in BOOKKEEPING]:
+    if ignored := [title for title in ignored if fold_title(title) not in BOOKKEEPING]:
         notes.append(f"  Columns not read: {listing(ignored)}.")
     if assumed := [name for name in inputs.constants if name not in positions]:
         notes.append(f"  Constants without a column, taken to be the study's: {listing(assumed)}.")
@@ -89,7 +89,7 @@ def _expected_outputs(study: CheckedStudy, stored: list[Run], chosen: Sequence[s
     """The model's, or else those of its runs so far, or else the user's. None leaves it to the table."""
     earlier = next((run.outputs for run in reversed(stored) if run.outputs), {})
     own = list(study.adapter.output_names() or earlier)
-    agree = not chosen or not own or {*map(_fold, chosen)} == {*map(_fold, own)}
+    agree = not chosen or not own or {*map(fold_title, chosen)} == {*map(fold_title, own)}
     require(agree, f"this study's outputs are {listing(own)} already; leave out --output")
     return own or list(dict.fromkeys(chosen))
 
@@ -100,17 +100,17 @@ def _output_columns(
     of_inputs = {positions[name] for name in inputs if name in positions}
     free = {i: title.removeprefix("'") for i, title in enumerate(table.header) if i not in of_inputs}
     if not expected:
-        numeric = {i: t for i, t in free.items() if _fold(t) not in _LABELS and _holds_numbers(table, i)}
+        numeric = {i: t for i, t in free.items() if fold_title(t) not in _LABELS and _holds_numbers(table, i)}
         columns = {name.removesuffix(" (output)"): parts for name, parts in layout.group(numeric).items()}
         if [*columns] == ["Y"]:  # a Python model's one output
             columns = {"y": columns["Y"]}
         require(columns, "has no column of outputs beside the inputs; add one, or name it with --output")
     else:
         columns, vectors = {}, layout.group({i: title for i, title in free.items() if title.endswith("]")})
-        folded = {_fold(title): parts for title, parts in vectors.items()}
+        folded = {fold_title(title): parts for title, parts in vectors.items()}
         for name in expected:
             title = layout.output_title(name, inputs)
-            parts = vectors.get(title) or folded.get(_fold(title), {})
+            parts = vectors.get(title) or folded.get(fold_title(title), {})
             if title in positions:
                 parts = parts | {"real": {None: positions[title]}}
             if not parts:
@@ -123,7 +123,7 @@ def _output_columns(
 
 
 def _holds_numbers(table: Table, position: int) -> bool:
-    return any(_has_number([cell]) for _, cell in table._cells(position))
+    return any(has_number([cell]) for _, cell in table._cells(position))
 
 
 def _places(columns: dict[str, layout.Parts]) -> list[int]:
@@ -147,7 +147,7 @@ def _runs(
         outputs = {name: layout.gather(parts, cells) for name, parts in columns.items()}
         message = next((f"the table has no value of {name}" for name, value in outputs.items() if value is None), "")
         state, told = (noted[key][row][1] if key in noted else "" for key in ("run_state", "run_message"))
-        if _fold(state) == "failed":
+        if fold_title(state) == "failed":
             message = told.removeprefix("'") or "the table marks it as failed"
         inputs = index.inputs_at(x[row])
         content = json.dumps([model, inputs, None if message else outputs], sort_keys=True)

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..errors import StudyError
-from ..files.tables import Table, _fold, _has_number
+from ..files.tables import Table, fold_title, has_number
 from ..files.text import parse_number
 
 
 def read_points(table: Table, names: Sequence[str], positions: Mapping[str, int]) -> Floats:
     for name in names:
         if name not in positions:
-            if all(_has_number([title]) for title in table.header[: len(names)]):
+            if all(has_number([title]) for title in table.header[: len(names)]):
                 raise StudyError(f"has no row of column names; add one, or give them, as --columns {','.join(names)},y")
             others = [title for i, title in enumerate(table.header) if title and i not in positions.values()]
             hint = StudyError.unknown("column", name, others).message.partition("; ")[2]
@@ -41,9 +41,9 @@ def other_constants(table: Table, constants: Mapping[str, object], positions: Ma
 
 def _says(cell: str, value: object) -> bool:
     if isinstance(value, bool):
-        return _fold(cell) in (("true", "wahr", "vrai", "1") if value else ("false", "falsch", "faux", "0"))
+        return fold_title(cell) in (("true", "wahr", "vrai", "1") if value else ("false", "falsch", "faux", "0"))
     try:  # a spreadsheet turns the text "07" into a number
-        return _fold(cell) == _fold(str(value)) or parse_number(cell) == parse_number(str(value))
+        return fold_title(cell) == fold_title(str(value)) or parse_number(cell) == parse_number(str(value))
     except ValueError:
         return False
 

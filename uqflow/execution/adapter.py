@@ -13,11 +13,10 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
+from ..store.run import Inputs as Inputs
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-Inputs = Mapping[str, float | int | str | bool | list[float]]
-"""The inputs of one run by name, constants included. A list is a random field's values."""
 
 
 class Series(NamedTuple):

@@ -45,10 +45,6 @@ class Workspace:
     def lock_file(self) -> Path:
         return self.root / "drivers" / self.driver
 
-    @property
-    def runs_folder(self) -> Path:
-        return self.root / "runs"
-
     def run_folder(self, model: str, name: str) -> Path:
         return self.root.joinpath("runs", model[:12], name)
 

@@ -73,7 +73,7 @@ class Table:
     @classmethod
     def _of_sheets(cls, sheets: dict[str, list[Row]], name: str | None, header: Sequence[str]) -> "Table":
         if name is not None:
-            chosen = {title: rows for title, rows in sheets.items() if _fold(title) == _fold(name)}
+            chosen = {title: rows for title, rows in sheets.items() if fold_title(title) == fold_title(name)}
             if not chosen:
                 raise StudyError.unknown("sheet", name, sheets)
             sheets = chosen
@@ -107,7 +107,7 @@ class Table:
         return sum(least <= len(cells) <= width for _, cells in self.rows) / max(len(self.rows), 1)
 
     def _plausibility(self) -> int:
-        return sum(_has_number([cell]) for _, cells in self.rows[:50] for cell in cells[: len(self.header)])
+        return sum(has_number([cell]) for _, cells in self.rows[:50] for cell in cells[: len(self.header)])
 
     def column(self, name: str) -> list[float]:
         """Every number of a column. Letter case and stray spaces in its name do not matter."""
@@ -138,7 +138,7 @@ class Table:
         """The columns of those names that have one. Exact titles are matched first, so that `e` never takes `E`'s."""
         found: dict[str, int] = {}
         names = list(names)
-        for spelling in (str, _fold):
+        for spelling in (str, fold_title):
             free: dict[str, list[int]] = {}
             for position in sorted({*range(len(self.header))} - {*found.values()}):
                 free.setdefault(spelling(self.header[position]), []).append(position)
@@ -172,7 +172,7 @@ class Table:
     @cached_property
     def _marks(self) -> tuple[bool, bool]:
         """Whether any number that leaves no doubt has a decimal comma, and whether any has a point."""
-        plain = [c for _, cells in self.rows for c in cells if _has_number([c]) and not _GROUPED.fullmatch(c)]
+        plain = [c for _, cells in self.rows for c in cells if has_number([c]) and not _GROUPED.fullmatch(c)]
         return any("," in cell for cell in plain), any("." in cell for cell in plain)
 
     def _uses_decimal_comma(self, name: str, column: list[tuple[int, str]]) -> bool:
@@ -227,11 +227,11 @@ def _titles(cells: list[str], delimiter: str) -> list[str]:
 def _is_data(cells: list[str], below: list[Row]) -> bool:
     """Whether a row is the first of the data, rather than a title that mentions a number."""
     usual = Counter(len(cells) for _, cells in below).most_common(1)[0][0]
-    numbers = sum(_has_number([cell]) for cell in cells)
+    numbers = sum(has_number([cell]) for cell in cells)
     return not _COMMENT.match(cells[0]) and numbers > 0 and (len(cells) >= usual or numbers == len(cells))
 
 
-def _has_number(cells: list[str]) -> bool:
+def has_number(cells: list[str]) -> bool:
     return any(map(_NUMERIC.fullmatch, cells))
 
 
@@ -243,6 +243,6 @@ def _number(name: str, line: int, cell: str, decimal_comma: bool) -> float:
         raise StudyError(f"line {line}, column {name!r}: {problem}; mend it or delete the row") from None
 
 
-def _fold(name: str) -> str:
+def fold_title(name: str) -> str:
     """Without the marks of a comment, or the apostrophe that keeps a name from being a formula."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace(";'", ";").lstrip("'#%").split())

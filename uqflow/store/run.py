@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 Inputs = Mapping[str, float | int | str | bool | list[float]]
+"""The inputs of one run by name, constants included. A list is a random field's values."""
 
 IMPORTED = "imported"
 """The `reader` of a run that came from a table."""
