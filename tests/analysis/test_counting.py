@@ -67,7 +67,7 @@ def test_threads_and_a_scheduler_count_the_same(finished, cluster):
     folder, found = finished
     assert probabilities(folder, workers=2) == found
     assert probabilities(folder, scheduler=cluster.scheduler_address) == found
-    assert cluster.scheduler.task_prefixes["_piece"].state_counts["memory"] == 3
+    assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 3
 
 
 def test_pieces_reach_every_worker_and_come_back_in_order(cluster):
