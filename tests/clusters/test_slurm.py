@@ -82,7 +82,8 @@ def driver_that_requeues_itself(folder):
     (folder / "hold").unlink()
     slurm("scancel", "--batch", "--signal=USR1", job)  # as Slurm does shortly before the time limit
     wait_until(lambda: "JobState=PENDING" in slurm("scontrol", "show", "job", job))
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # spares the two minutes that a requeued job waits
+    # Spares the two minutes that a requeued job waits. Slurm fails one that starts again in the second it ended.
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now+3")
     wait_until(lambda: not jobs_of(folder))
     state = slurm("scontrol", "show", "job", job)
     assert "JobState=COMPLETED" in state and "Restarts=1" in state, (folder / f"uqflow-{job}.log").read_text()
