@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,9 +18,9 @@ from .execution.notes import StoredJournal
 from .execution.recall import Recall
 from .execution.receipts import read_receipts
 from .execution.workspace import Workspace
+from .expansions.estimators import ESTIMATORS
 from .methods.journal import Journal
 from .methods.protocol import Finding, Method, Problem
-from .methods.regression_plan import Regression
 from .methods.sampling import Sampling
 from .outcome import Outcome
 from .result import Result
@@ -97,7 +97,7 @@ def _so_far(study: CheckedStudy, problem: Problem, recall: Recall, answered: int
     method, finding = study.method, None
     if method.adaptive and answered:
         finding, _ = _replay(_stopping_at(method, answered), problem, recall)
-    elif isinstance(method, Sampling) or getattr(method, "fit", "") in get_args(Regression):
+    elif isinstance(method, Sampling) or getattr(method, "fit", "") in ESTIMATORS:
         finding, _ = _replay(method, problem, recall, partly=True)
     return _provisional(conclude(study, finding, recall), method.adaptive, planned) if finding else None
 

@@ -17,7 +17,7 @@ from .measure import Notebook, accuracy, cost, peer, probability, truth
 from .plots import plot_convergence
 from .problems import FURTHER, RARE, TABLE
 
-SEEDS = {name: range(5) for name in TABLE} | {name: range(3) for name in FURTHER}
+SEEDS = {name: range(5) for name in TABLE} | {name: range(2) for name in FURTHER}
 COSTS = [
     ("10 bars", 200, "10 inputs, 200 runs", "30 s"),
     ("100 inputs", 1000, "100 inputs, 1,000 runs", "300 s, 2 GiB"),
@@ -52,7 +52,7 @@ def accuracy_section(results: dict[str, list[Any]], peers: dict[str, list[Any]])
     )
     for cases, lead in (
         (TABLE, "**Target: 10 or more, and none below 1.** Medians of five seeds"),
-        (FURTHER, "Further problems, medians of three seeds"),
+        (FURTHER, "Further problems, medians of two seeds"),
     ):
         rows = []
         for name, case in cases.items():

@@ -2,23 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
 from ..errors import require
-from ..methods.regression_plan import Regression
+from ..expansions.estimators import ESTIMATORS
 from ..store.run import IMPORTED, Run
 from ..study import CheckedStudy
 from .stored import Location, open_shelf, points_of
 from .support import impossible, least_covered
 
 ABLE = 'use "auto", "gpce" or "gpdd", or "pce" or "pdd" with a regression fit'
-_LEARNERS = ("auto", "adaptive-gpdd", "adaptive-hybrid-pdd")
 
 
 def uses_imports(study: CheckedStudy) -> bool:
-    return study.method_name in _LEARNERS or getattr(study.method, "fit", None) in get_args(Regression)
+    return study.method.takes_known or getattr(study.method, "fit", None) in ESTIMATORS
 
 
 def with_imports(study: CheckedStudy, location: Location) -> CheckedStudy:

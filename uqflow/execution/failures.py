@@ -18,8 +18,8 @@ _LEAST_ADAPTIVE_PLAN = 100
 @dataclass(frozen=True)
 class FailureLimit:
     share: float
-    adaptive: bool = False
-    """Whether more runs may follow those planned. A few unlucky ones in the first batches then prove nothing."""
+    budget: int = 0
+    """How many runs an adaptive method may come to. A few unlucky ones in its first batches prove nothing."""
 
     @property
     def opening(self) -> int:
@@ -27,7 +27,7 @@ class FailureLimit:
         return math.ceil(math.log(0.01) / math.log(min(max(self.share, 0.1), 1 - 1e-9)))
 
     def certainly_exceeded(self, failed: int, planned: int) -> bool:
-        return failed > self.share * (max(planned, _LEAST_ADAPTIVE_PLAN) if self.adaptive else planned)
+        return failed > self.share * max(planned, min(self.budget, _LEAST_ADAPTIVE_PLAN))
 
     def exceeded(self, failed: int, started: int, planned: int) -> bool:
         """Whether the share is too large for certain, or beyond reasonable doubt.

@@ -109,7 +109,7 @@ class Execution:
         try:
             from .pools.batch_system import BatchSystem
         except ModuleNotFoundError as error:
-            raise StudyError(f"needs {error.name}: pip install 'uqflow[cluster]'", "execution.cluster") from None
+            raise StudyError(f"needs {error.name}: pip install dask-jobqueue", "execution.cluster") from None
         from .pools.batch_cluster import BatchPool
 
         with within("execution"):

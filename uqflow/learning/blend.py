@@ -59,7 +59,8 @@ class Blend:
         return self.size * self.guide.spread(x)
 
     def tail_error(self, x: Floats) -> Floats:
-        return max(self.size, self.weights @ [member.blindness for member in self.members]) * self.guide.spread(x)
+        blindness = float(np.dot(self.weights, [member.blindness for member in self.members]))
+        return max(self.size, blindness) * self.guide.spread(x)
 
     @property
     def held_out(self) -> Floats:

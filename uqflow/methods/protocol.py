@@ -71,6 +71,8 @@ Dialogue = Generator[Floats, Responses, Finding]
 class Method(ABC):
     """A frozen dataclass whose fields are the keys of `[method]`."""
 
+    takes_known: ClassVar[bool] = False
+    """Whether it fits imported runs whatever its keys. A regression `fit` does so too."""
     adaptive: ClassVar[bool] = False
     """Whether it may ask for more once it has seen values. If so, it has the key `max_runs`."""
     takes_vectors: ClassVar[bool] = False

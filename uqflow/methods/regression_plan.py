@@ -8,8 +8,7 @@ from ..designs.sampling import Design, draw
 from ..errors import CampaignError, require
 from ..expansions.basis import ProductBasis
 from ..expansions.d_morph import Variant
-from ..expansions.estimators import ESTIMATORS
-from ..expansions.estimators import Regression as Regression
+from ..expansions.estimators import ESTIMATORS, Regression
 from ..expansions.expansion import Expansion
 from ..expansions.fit import Fit
 from ..expansions.regression import determines

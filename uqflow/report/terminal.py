@@ -82,7 +82,9 @@ def _vector(name: str, output: Mapping[str, Any]) -> list[str]:
 
 def _error(output: Mapping[str, Any]) -> list[list[str]]:
     error = output["error"]
-    return [] if error is None else [["  surrogate error", f"{100 * error:.3g}% of the standard deviation"]]
+    if error is None:
+        return []
+    return [["  surrogate error", f"{100 * error:.3g}% of the standard deviation" if error > 1e-11 else "round-off"]]
 
 
 def _sensitivities(output: Mapping[str, Any]) -> Iterator[list[str]]:

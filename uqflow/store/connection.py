@@ -33,7 +33,7 @@ class Database:
         except StudyError:
             raise
         except ImportError as error:
-            package = "uqflow[postgres]" if error.name in (None, "psycopg") else error.name
+            package = "psycopg[binary]" if error.name in (None, "psycopg") else error.name
             raise StudyError(f"this database needs a driver; pip install '{package}'") from None
         except OSError as error:
             raise StudyError(f"cannot create {error.filename}: {error.strerror}; name another place") from None

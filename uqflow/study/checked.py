@@ -15,7 +15,7 @@ from ..execution.matching import RunIndex
 from ..execution.recall import Recall
 from ..execution.settings import Execution
 from ..execution.workspace import Workspace
-from ..methods.protocol import Method, Problem
+from ..methods.protocol import MAX_RUNS, Method, Problem
 from ..store.run import Run
 from .inputs import StudyInputs
 from .no_solver import NoSolver
@@ -63,5 +63,6 @@ class CheckedStudy:
         """The start of one dialogue, with no runs known yet."""
         workspace, execution = Workspace.beside(self.folder), self.execution
         bench = Bench(self.adapter, fingerprint.model, fingerprint.reader, workspace, keep=execution.keep)
-        limit = FailureLimit(execution.max_failed, self.method.adaptive)
+        budget = (getattr(self.method, "max_runs", None) or MAX_RUNS) if self.method.adaptive else 0
+        limit = FailureLimit(execution.max_failed, budget)
         return Recall(bench, self.new_index(), limit, self.check_outputs)

@@ -25,6 +25,7 @@ _RECIPE = 1  # raise it when the fits change, so that verdicts noted by earlier 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
     adaptive = True
+    takes_known = True
     takes_vectors = True
 
     tolerance: float = 0.01
