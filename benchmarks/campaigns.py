@@ -172,7 +172,7 @@ def on_threads(folder: Path, slots: int) -> float:
         return measure([*RUN, "--scheduler", cluster.scheduler_address], folder).cpu
 
 
-def slots(scratch: Path, seconds: float = 3) -> str:
+def slots(scratch: Path, seconds: float = 5) -> str:
     source, rows = LOGGING_MODEL.format(seconds=f"{seconds} * {LOGNORMAL}"), []
     for name, method in {"sampling": sampling(200), "auto": 'name = "auto"\nmax_runs = 200\ntolerance = 0'}.items():
         on_threads(folder := study(scratch, method, source=source), 16)

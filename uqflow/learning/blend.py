@@ -50,6 +50,7 @@ class Blend:
         size = np.sqrt(np.linalg.norm(weights @ errors) * (weights @ judged))
         deviations = predictions[kept] - weights[kept] @ predictions[kept]
         size = max(size, np.sqrt(weights[kept] @ np.mean(deviations**2, axis=1)) / typical)
+        size = max(size, weights @ np.array([member.blindness for member in candidates]))
         return cls([candidates[k] for k in kept.tolist()], weights[kept], guide, float(size), float(size * typical))
 
     def predict(self, x: Floats) -> Floats:
@@ -59,8 +60,9 @@ class Blend:
         return self.size * self.guide.spread(x)
 
     def tail_error(self, x: Floats) -> Floats:
+        """What a form is blind to gathers in the tails."""
         blindness = float(np.dot(self.weights, [member.blindness for member in self.members]))
-        return max(self.size, blindness) * self.guide.spread(x)
+        return max(self.size, 2 * blindness) * self.guide.spread(x)
 
     @property
     def held_out(self) -> Floats:

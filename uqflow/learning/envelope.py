@@ -20,7 +20,7 @@ class Envelope(Member):
     a penalty of its own that grows as the slope shrinks, since a member feels few of the inputs.
     """
 
-    blindness = 0.1  # a plane that decides in no run may yet do so far out
+    blindness = 0.05  # a plane that decides in no run may yet do so far out
 
     def __init__(self, axes: Axes, x: Floats, y: Floats, powers: Floats, warp: Warp, side: int) -> None:
         self.features, self.warp = axes.at(powers, 1), warp

@@ -13,7 +13,7 @@ class Member(ABC):
     held_out: Floats
     """Each run's value less its prediction by a fit that did not see it, in the output's units."""
     blindness = 0.0
-    """The share of a smooth fit's error that this form may have in a tail, however well it fits the runs."""
+    """The share of a smooth fit's error that this form may have, however well it fits the runs."""
 
     @abstractmethod
     def predict(self, x: Floats) -> Floats:

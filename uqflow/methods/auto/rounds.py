@@ -146,11 +146,7 @@ class Round:
         x, kept = self._x, self.responses.succeeded
         rows = np.sort(np.unique(x[kept], axis=0, return_index=True)[1])
         if len(rows) < 4:
-            mend = (
-                "raise method.max_runs, or mend the model and use uqflow retry"
-                if self._problem.can_run
-                else "import more"
-            )
+            mend = "raise method.max_runs, or see uqflow retry" if self._problem.can_run else "import more"
             raise CampaignError(f"only {len(rows)} distinct runs succeeded, too few to fit; {mend}")
         return x[kept][rows], self.responses.values[kept][rows]
 
