@@ -11,6 +11,7 @@ from uqflow import RunFailed, Series, Study, StudyError
 from uqflow.execution.outputs import storable
 from uqflow.expansions.compression import Vector
 from uqflow.methods.auto import Auto
+from uqflow.methods.dialogue import converse
 from uqflow.methods.protocol import Problem, Responses
 from uqflow.report.terminal import format_result
 
@@ -91,7 +92,7 @@ def test_auto_meets_its_tolerance_on_a_curve_and_replays():
         return np.exp(-2 * T * x[:, :1]) * np.cos(4 * T * (1 + x[:, 1:]))
 
     def find():
-        dialogue = Auto().ask(problem)
+        dialogue = converse(Auto(), problem)
         x = next(dialogue)
         with pytest.raises(StopIteration) as end:
             while True:

@@ -19,6 +19,7 @@ from .execution.recall import Recall
 from .execution.receipts import read_receipts
 from .execution.workspace import Workspace
 from .expansions.estimators import ESTIMATORS
+from .methods.dialogue import converse
 from .methods.journal import Journal
 from .methods.protocol import Finding, Method, Problem
 from .methods.sampling import Sampling
@@ -73,7 +74,7 @@ def _replay(method: Method, problem: Problem, recall: Recall, partly: bool = Fal
 
     With `partly`, the method does without the missing runs, as it does without failed ones.
     """
-    dialogue, answered = method.ask(problem), 0
+    dialogue, answered = converse(method, problem), 0
     with within("method"):
         points = next(dialogue)
     while True:

@@ -20,6 +20,7 @@ from .execution.progress import Observer
 from .execution.recall import Recall
 from .execution.spreading import spread
 from .execution.workspace import Workspace
+from .methods.dialogue import converse
 from .methods.protocol import Finding
 from .report.progress import ProgressBar
 from .result import Result
@@ -58,7 +59,7 @@ def conduct(study: CheckedStudy, location: Location, observer: Observer, *, retr
     fingerprint, foreseen = study.fingerprint(), list[Floats]()
     with _machine_troubles(), _store_on_demand(study, location, observer) as store:
         journal = StoredJournal(store, fingerprint.model, study.inputs.constants, study.inputs.fields)
-        dialogue = study.method.ask(replace(study.problem, journal=journal, foresee=foreseen.append))
+        dialogue = converse(study.method, replace(study.problem, journal=journal, foresee=foreseen.append))
         with within("method"):
             points = next(dialogue)
         name, recall = _enrol(study, location, store(), fingerprint, observer), study.new_recall(fingerprint)

@@ -17,7 +17,6 @@ from ..expansions.compression import Vectors
 from ..expansions.surrogate import Surrogate
 from ..inputs.joint import JointLaw
 from ..inputs.space import Space
-from .compressed import with_vectors
 from .journal import Journal
 
 MAX_RUNS = 10_000_000
@@ -76,11 +75,7 @@ class Method(ABC):
     adaptive: ClassVar[bool] = False
     """Whether it may ask for more once it has seen values. If so, it has the key `max_runs`."""
     takes_vectors: ClassVar[bool] = False
-    """Otherwise it asks for one batch, and is told the scores of the vectors' modes as if they were scalars."""
-
-    def __init_subclass__(cls) -> None:
-        if "ask" in vars(cls):  # here, so that every driver of a dialogue gets the same finding
-            cls.ask = with_vectors(cls.ask)  # type: ignore[method-assign, assignment]
+    """Otherwise it asks for one batch, and `converse` tells it the scores of the vectors' modes as scalars."""
 
     @abstractmethod
     def ask(self, problem: Problem) -> Dialogue:
