@@ -1,4 +1,4 @@
-"""Yadav's adaptive-sparse polynomial dimensional decomposition."""
+"""The keys, and the search: on cuts through the mean, then on a sample."""
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
@@ -6,15 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
-from ..designs.grids import Levels
-from ..designs.sampling import draw
-from ..errors import require
-from ..expansions.newton import Axis, Interpolation
-from ..inputs.space import Family, Space
-from .checks import Checks, count_failed
+from ...arrays import Floats
+from ...designs.grids import Levels
+from ...designs.sampling import draw
+from ...errors import require
+from ...expansions.newton import Axis, Interpolation
+from ...inputs.space import Family, Space
+from ..checks import Checks, count_failed
+from ..protocol import Dialogue, Finding, Method, Problem, Responses, check_runs
 from .estimates import FEWEST_CHECKS, Estimate, best_of, on_cuts, on_sample, significance
-from .protocol import Dialogue, Finding, Method, Problem, Responses, check_runs
 from .ranking import Refiner, likeliest
 
 _USUAL_CHECKS, _MOST_CHECKS = 24, 256

@@ -1,37 +1,33 @@
-"""Stochastic collocation on a sparse grid that is refined until its statistics settle (Eldred and Swiler).
+"""The loop of refinement.
 
 Surpluses see only where the grid has been, and are blind to whatever vanishes there. So a few random runs are
 kept out of the fit. While they show more error than the surpluses explain, the coarsest rules are refined too.
 """
 
-import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from ..analysis.limit_states import simple
-from ..analysis.summary import LimitState
-from ..arrays import Floats
-from ..designs.grids import Levels, stepped
-from ..errors import require
-from ..expansions.collocation import Collocation, Surplus
-from ..expansions.expansion import Expansion
-from ..expansions.fit import Fit
-from ..inputs.space import Family, Space
-from .checks import Checks, count_failed
-from .protocol import Dialogue, Finding, Method, Problem
-from .rules import RuleName, growing, sequence
+from ...analysis.limit_states import simple
+from ...arrays import Floats
+from ...designs.grids import Levels
+from ...errors import require
+from ...expansions.collocation import Collocation
+from ...expansions.expansion import Expansion
+from ...expansions.fit import Fit
+from ...inputs.space import Family, Space
+from ..checks import Checks, count_failed
+from ..protocol import Dialogue, Finding, Method, Problem
+from ..rules import RuleName, growing, sequence
+from .frontier import Frontier
+from .gauge import Gauge
 
 _MAX_RUNS = 100_000
-_ROUND_OFF = 1e-13
 _BLIND = 10  # times the error that the surpluses explain
 _UNSEEN = 100  # times the test runs' error: a polynomial's misfit is nowhere so local as to hide more
 _BATCH = 0.3  # rules that gain this share of the best one's gain per run are refined with it
 _RUNS_OF_A_CONSTANT = 100  # before an output that has not moved yet is believed
-_CROSSED_OUTPUTS = 32  # beyond so many, variances stand for the covariance matrix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +51,7 @@ class SparseGrid(Method):
         space = Space(problem.law, self.polynomials or "askey")
         law = space.law
         collocation = Collocation([growing(sequence(law, i, self.rule)) for i in range(law.dimension)])
-        grid, frontier = collocation.grid, _Frontier(collocation)
+        grid, frontier = collocation.grid, Frontier(collocation)
         frontier.refine([()], _MAX_RUNS)
         least = len(grid) + 4
         too_few = f'{law.dimension} inputs need at least {least} runs; raise it, or use "pce" with fit = "lars"'
@@ -72,7 +68,7 @@ class SparseGrid(Method):
             failed = count_failed(values[count:], "points of the grid")
             collocation.update(values[count:])
             coefficients = collocation.coefficients
-            gauge = _Gauge(coefficients, checks.values.std(axis=0), states if self.goal != "covariance" else [])
+            gauge = Gauge(coefficients, checks.values.std(axis=0), states if self.goal != "covariance" else [])
             changes = {levels: gauge.change(collocation.surpluses[levels]) for levels in frontier.active}
             seen = np.linalg.norm(collocation.total([collocation.surpluses[levels] for levels in changes]), axis=0)
             tested = np.sqrt(checks.mean_square(collocation.basis, coefficients))
@@ -113,7 +109,7 @@ class SparseGrid(Method):
             )
         return Finding(values, expansion, status, details, warnings, space)
 
-    def _choose(self, frontier: "_Frontier", expansion: Expansion, blind: bool) -> list[Levels]:
+    def _choose(self, frontier: Frontier, expansion: Expansion, blind: bool) -> list[Levels]:
         """The rules to refine next, the most urgent first. Figures are rounded, so that round-off flips nothing."""
         gains = {key: float(f"{frontier.urgency(key):.2g}") for key in frontier.refinable}
         candidates = sorted(gains, key=lambda levels: (-gains[levels], levels))
@@ -141,99 +137,3 @@ class _Estimated(Fit):
     @property
     def rms_error(self) -> Floats:
         return np.hypot(super().rms_error, self.untested)
-
-
-class _Frontier:
-    """Gerstner and Griebel's index sets. A rule joins the grid once all those just below it have been refined."""
-
-    def __init__(self, collocation: Collocation) -> None:
-        self._collocation, self._axes = collocation, collocation.grid.axes
-        self._refined: set[Levels] = set()
-        self.costs: dict[Levels, int] = {(): 1}
-        self.out_of_runs = False
-        self._gains: dict[Levels, float] = {}
-        self._held_up: dict[Levels, list[list[Levels]]] = defaultdict(list)
-        """For each rule that waits for this one alone, the rules just below it."""
-
-    def note(self, changes: Mapping[Levels, float]) -> None:
-        self._gains |= {levels: change / self.costs[levels] for levels, change in changes.items()}
-
-    def urgency(self, levels: Levels) -> float:
-        """A rule's change per run or, if greater, the geometric mean of those below a rule that it holds up.
-
-        An interaction can be weak with the other inputs at their centres, and strong once one of them moves.
-        """
-        groups = [[levels], *self._held_up[levels]]
-        return float(max(math.prod(self._gains.get(each, 0) ** (1 / len(group)) for each in group) for group in groups))
-
-    @property
-    def active(self) -> list[Levels]:
-        """The rules whose surpluses stand for what is still missing."""
-        return [
-            levels
-            for levels in self.costs
-            if levels not in self._refined or any(level == self._axes[i].top for i, level in levels)
-        ]
-
-    @property
-    def refinable(self) -> list[Levels]:
-        return [levels for levels in self.costs if levels not in self._refined]
-
-    @property
-    def can_grow(self) -> bool:
-        return not self.out_of_runs and len(self._refined) < len(self.costs)
-
-    def refine(self, chosen: Sequence[Levels], max_points: int) -> None:
-        grid = self._collocation.grid
-        for levels in chosen:
-            self._refined.add(levels)
-            whole = True
-            for column, axis in enumerate(self._axes):
-                above = stepped(levels, column, 1)
-                if dict(above)[column] > axis.top or above in self._collocation:
-                    continue
-                below = [stepped(above, i, -1) for i, _ in above]
-                waiting = [each for each in below if each not in self._refined]
-                if len(waiting) == 1:
-                    self._held_up[waiting[0]].append(below)
-                elif not waiting:
-                    if len(grid) + (cost := grid.cost(above)) > max_points:
-                        self.out_of_runs, whole = True, False
-                    else:
-                        self._collocation.add(above)
-                        self.costs[above] = max(cost, 1)
-            if not whole:
-                self._refined.remove(levels)
-
-
-class _Gauge:
-    """Measures changes of an expansion against the outputs' standard deviations."""
-
-    def __init__(self, coefficients: Floats, spread: Floats, states: Sequence[tuple[LimitState, int]]) -> None:
-        std = np.maximum(np.linalg.norm(coefficients[1:], axis=0), spread)
-        self._columns = [column for _, column in states] or list(range(len(std)))
-        self._noise = (_ROUND_OFF * (np.abs(coefficients[0]) + std))[self._columns]
-        self._std = np.where(std > 0, std, 1)[self._columns]
-        self._deviations = coefficients[:, self._columns] / self._std
-        self._deviations[0] = 0
-        margins = [state.margin(coefficients[0, [column]])[0] for state, column in states]
-        self._reliability = np.abs(margins) / self._std if states else None
-
-    def change(self, surplus: Surplus) -> float:
-        """In the means and the covariances, or in the reliability indices `margin of the mean / std`."""
-        part = surplus.coefficients[:, self._columns]
-        part = part * (np.linalg.norm(part, axis=0) > self._noise) / self._std
-        before = self._deviations[surplus.rows[1:]] - part[1:]
-        # The square is added on its own, so that no surplus cancels itself out.
-        squares = np.sum(part[1:] ** 2, axis=0) / 2
-        products = np.abs(np.sum(before * part[1:], axis=0))
-        if self._reliability is not None:
-            products = self._reliability * (products + squares)
-        elif len(self._columns) <= _CROSSED_OUTPUTS:
-            products = np.abs(before.T @ part[1:]).max(axis=0)
-        return float(np.max(np.abs(part[0]) + products + squares))
-
-    def exceeds(self, error: Floats, allowed: Floats | float, share: float) -> bool:
-        """Whether an error is above what is allowed, a share of the deviation, and round-off."""
-        excess = (error - allowed)[self._columns]
-        return bool(np.any(excess > share * self._std + 10 * self._noise))

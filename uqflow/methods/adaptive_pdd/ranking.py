@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..designs.grids import Levels
-from ..expansions.newton import Interpolation
+from ...designs.grids import Levels
+from ...expansions.newton import Interpolation
 
 Component = tuple[int, ...]
 Wish = tuple[Levels, float]

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, Ints, chunks
-from ..designs.grids import Levels
-from ..expansions.basis import ProductBasis
-from ..expansions.expansion import Expansion
-from ..expansions.fit import Fit
-from ..expansions.newton import Interpolation
-from ..inputs.joint import JointLaw
-from .checks import Checks
+from ...arrays import Floats, Ints, chunks
+from ...designs.grids import Levels
+from ...expansions.basis import ProductBasis
+from ...expansions.expansion import Expansion
+from ...expansions.fit import Fit
+from ...expansions.newton import Interpolation
+from ...inputs.joint import JointLaw
+from ..checks import Checks
 from .ranking import Refiner, likeliest
 
 FEWEST_CHECKS = 6
