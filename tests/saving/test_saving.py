@@ -13,11 +13,12 @@ from scipy import stats
 from support import NORMAL, UNIFORM, law_of, solve
 from uqflow import StudyError
 from uqflow.designs.sampling import draw
-from uqflow.learning import factorized, kernels
+from uqflow.learning import kernels
 from uqflow.learning.axes import Axes
 from uqflow.learning.dense import Dense
 from uqflow.learning.envelope import Envelope
 from uqflow.learning.evidence import Settings
+from uqflow.learning.product_of_sums import ProductOfSums
 from uqflow.learning.sparse import Sparse
 from uqflow.learning.warps import Warp
 from uqflow.saving import archive, load_surrogate, save, steps
@@ -95,7 +96,7 @@ def members():
     y = truth(*x.T)
     warps = Warp.starts(y)
     yield Sparse(axes, x, y, powers, warps[1])
-    yield factorized.Factorized(axes, x, y, powers)
+    yield ProductOfSums(axes, x, y, powers)
     yield Envelope(axes, x, y, powers, warps[1], side=-1)
     radial = kernels.Radial(np.full((1, 3), 0.1), np.full(3, 0.3), rough=True)
     for kernel, warp in zip([kernels.Product(), kernels.Additive(3, np.array([[0, 3]])), radial], warps, strict=True):

@@ -62,10 +62,9 @@ class Logarithmic(Form):
         return cls(expansion, held_out, logarithm)
 
     def predict(self, x: Floats) -> Floats:
-        exponent = self.expansion.fit.coefficients[0] + sum(effect(x[:, i]) for i, effect in enumerate(self._effects))
-        if self._interactions is not None:
-            basis, coefficients = self._interactions
-            fence = _FENCE * np.linalg.norm(coefficients, axis=0)
+        exponent = self.expansion.fit.coefficients[0] + sum(effect(x[:, i]) for i, effect in enumerate(self.effects))
+        if self.interactions is not None:
+            basis, coefficients, fence = self.interactions
             exponent += basis.combine(x, coefficients).clip(-fence, fence)
         return self.logarithm.inverse(exponent)
 
@@ -79,14 +78,14 @@ class Logarithmic(Form):
 
     def integrals(self) -> Integrals | None:
         """Without interactions, by integrals in one variable: equations (4.48) and (4.49)."""
-        if self._interactions is not None:
+        if self.interactions is not None:
             return None
         (mean, covariance, _), (rough_mean, rough, _) = self._moments(1), self._moments(2)
         std_error = np.abs(np.sqrt(np.diag(covariance)) - np.sqrt(np.diag(rough)))
         return Integrals(mean, covariance, np.abs(mean - rough_mean), std_error)
 
     def variance_shares(self) -> tuple[Floats, Floats] | None:
-        if self._interactions is not None:
+        if self.interactions is not None:
             return None
         spreads = np.diagonal(self._moments(1)[2], axis1=1, axis2=2)
         whole = product_covariance(spreads)
@@ -101,7 +100,7 @@ class Logarithmic(Form):
         weights = np.exp(-(_Z[::stride] ** 2) / 2)
         weights /= weights.sum()
         exponent, spreads = self.expansion.fit.coefficients[0], []
-        for effect, x in zip(self._effects, self._nodes[::stride].T, strict=True):
+        for effect, x in zip(self.effects, self._nodes[::stride].T, strict=True):
             factor = np.expm1(effect(x).clip(max=150))
             mean = weights @ factor
             deviation = (factor - mean) / (1 + mean)
@@ -117,25 +116,28 @@ class Logarithmic(Form):
         return law.from_normal(np.tile(_Z[:, None], law.dimension))
 
     @cached_property
-    def _effects(self) -> list["_MainEffect"]:
+    def effects(self) -> list["MainEffect"]:
         basis, coefficients = self.expansion.basis, self.expansion.fit.coefficients
         alone = np.count_nonzero(basis.indices, axis=1) == 1
         terms = (np.flatnonzero(alone & (orders > 0)) for orders in basis.indices.T)
         return [
-            _MainEffect.of(basis.polynomials[i], basis.indices[rows, i], coefficients[rows], self._nodes[:, i])
+            MainEffect.of(basis.polynomials[i], basis.indices[rows, i], coefficients[rows], self._nodes[:, i])
             for i, rows in enumerate(terms)
         ]
 
     @cached_property
-    def _interactions(self) -> tuple[ProductBasis, Floats] | None:
+    def interactions(self) -> tuple[ProductBasis, Floats, Floats] | None:
+        """Their terms, their coefficients, and the fence on their sum."""
         basis = self.expansion.basis
         rows = np.count_nonzero(basis.indices, axis=1) > 1
         if not rows.any():
             return None
-        return ProductBasis(basis.polynomials, basis.indices[rows]), self.expansion.fit.coefficients[rows]
+        coefficients = self.expansion.fit.coefficients[rows]
+        fence = _FENCE * np.linalg.norm(coefficients, axis=0)
+        return ProductBasis(basis.polynomials, basis.indices[rows]), coefficients, fence
 
 
-class _MainEffect(NamedTuple):
+class MainEffect(NamedTuple):
     """A polynomial in one input, which beyond each of two `ends` `(2, m)` may not rise above its value there."""
 
     polynomials: Polynomials
@@ -144,7 +146,7 @@ class _MainEffect(NamedTuple):
     caps: Floats
 
     @classmethod
-    def of(cls, polynomials: Polynomials, orders: Ints, own: Floats, nodes: Floats) -> "_MainEffect":
+    def of(cls, polynomials: Polynomials, orders: Ints, own: Floats, nodes: Floats) -> "MainEffect":
         coefficients = np.zeros((polynomials.degree + 1, own.shape[1]))
         coefficients[orders] = own
         with np.errstate(all="ignore"):

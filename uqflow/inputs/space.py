@@ -42,23 +42,24 @@ class Space:
     def law(self) -> JointLaw:
         """Of the coordinates, which keep the inputs' names and columns."""
         standard, groups = normal(0.0, 1.0), self.physical.groups.items()
-        mapped = {group for _, group in self._mapped}
+        mapped = {group for _, group in self.mapped}
         return JointLaw({(name,): standard if group in mapped else group for names, group in groups for name in names})
 
     def to_physical(self, coordinates: Floats) -> Floats:
         x = coordinates.copy()
-        for columns, group in self._mapped:
+        for columns, group in self.mapped:
             x[:, columns] = group.from_normal(coordinates[:, columns])
         return x
 
     def from_physical(self, x: Floats) -> Floats:
         coordinates = x.copy()
-        for columns, group in self._mapped:
+        for columns, group in self.mapped:
             coordinates[:, columns] = group.to_normal(x[:, columns])
         return coordinates
 
     @cached_property
-    def _mapped(self) -> list[tuple[list[int], Group]]:
+    def mapped(self) -> list[tuple[list[int], Group]]:
+        """The groups whose coordinates are standard normal, each with its columns."""
         return [(columns, group) for columns, group in self.physical.parts if not self._keeps(group)]
 
     def _keeps(self, group: Group) -> bool:

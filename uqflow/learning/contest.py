@@ -12,9 +12,9 @@ from .blend import Blend, evenness
 from .dense import Dense
 from .envelope import Envelope
 from .evidence import Evidence, Settings
-from .factorized import Factorized
 from .kernels import Additive, Product, Radial
 from .member import Member
+from .product_of_sums import ProductOfSums
 from .sparse import Sparse
 from .warps import Warp
 
@@ -50,7 +50,7 @@ class Contest:
         bar = 0.5 * np.linalg.norm(best.held_out * emphasis)
         members: list[Member] = [*guides, *(fit for fit in sparse if np.linalg.norm(fit.flattering * emphasis) < bar)]
         if 1 < self._dimension <= min(_FEW_INPUTS, len(self.y) / 3):
-            members.append(Factorized(self.axes, self.x, self.y, best.settings.powers))
+            members.append(ProductOfSums(self.axes, self.x, self.y, best.settings.powers))
         if np.linalg.norm(best.held_out) > _ROUGH * np.linalg.norm(self.y - self.y.mean()):
             members += self._envelopes()
         return Blend.of(members, guides, probe)
@@ -79,7 +79,7 @@ class Contest:
         forms = {"additive": warps[:1], "logarithmic": [logarithm], "factorized": [], "hybrid": [warps[0], logarithm]}
         members: list[Member] = [Sparse(self.axes, self.x, self.y, ones, warp) for warp in forms[family]]
         if family in ("factorized", "hybrid"):
-            members.append(Factorized(self.axes, self.x, self.y, ones))
+            members.append(ProductOfSums(self.axes, self.x, self.y, ones))
         return members
 
     def _global_fits(self) -> list[Dense]:

@@ -14,13 +14,13 @@ from .member import Member, describe_transforms
 class Dense(Member):
     def __init__(self, axes: Axes, x: Floats, y: Floats, settings: Settings) -> None:
         self.settings, self._axes, self._x, self._y = settings, axes, x, y
-        self._features = axes.at(settings.powers, settings.kernel.degree)
-        self._points = self._features(x)
+        self.features = axes.at(settings.powers, settings.kernel.degree)
+        self.points = self.features(x)
         self._z = z = settings.warp(y)
-        matrix = self._between(self._points, self._points)
+        matrix = self._between(self.points, self.points)
         solved = solve(matrix, settings.noise)
         self._inverse, self._ones, self.precision, _ = solved
-        self._mean, whitened = solved.whiten(z)
+        self.mean, whitened = solved.whiten(z)
         self.weights = self._inverse.T @ whitened
         self._scale = float(whitened @ whitened) / (len(z) - 1) + 1e-300
         self.noise_variance = self._scale * settings.noise * float(np.diag(matrix).mean())
@@ -28,10 +28,10 @@ class Dense(Member):
     def predict(self, x: Floats) -> Floats:
         z = np.empty(len(x))
         for block in chunks(len(x), 4096):
-            points = self._features(x[block])
+            points = self.features(x[block])
             for rows in chunks(points.shape[2], max(64, 2**15 // len(self._z))):  # these stay in the cache
-                z[block][rows] = self._between(points[:, :, rows], self._points) @ self.weights
-        return self.settings.warp.inverse(self._mean + z)
+                z[block][rows] = self._between(points[:, :, rows], self.points) @ self.weights
+        return self.settings.warp.inverse(self.mean + z)
 
     def describe(self) -> dict[str, object]:
         return {
@@ -60,7 +60,7 @@ class Dense(Member):
         """The size that the fit expects of its error at each point."""
         spreads = []
         for rows in chunks(len(x), 1024):
-            points = self._features(x[rows])
+            points = self.features(x[rows])
             z, explained, drift = self._project(points)
             prior = self.settings.kernel.variance(self.settings.theta, points)
             variance = np.maximum(prior - np.sum(explained**2, axis=0) + drift**2, 1e-14 * prior)
@@ -69,7 +69,7 @@ class Dense(Member):
 
     def covariance(self, x: Floats) -> tuple[Floats, Floats]:
         """Of the errors at some points, `(n, n)`, and the variance `(n,)` of the noise in a run there."""
-        points = self._features(x)
+        points = self.features(x)
         z, explained, drift = self._project(points)
         prior, slope = self._between(points, points), self._slope(z)
         noise = self.noise_variance + 1e-13 * self._scale * np.diag(prior)
@@ -78,7 +78,7 @@ class Dense(Member):
 
     def slopes(self) -> Floats:
         """The transformed output's derivatives `(d, n)` at the runs, by the standardised inputs."""
-        return self._along(self._features.of_standard(self._points[:, 0] + 1e-6) - self._points) / 1e-6
+        return self._along(self.features.of_standard(self.points[:, 0] + 1e-6) - self.points) / 1e-6
 
     @cached_property
     def _own_precision(self) -> Floats:
@@ -91,7 +91,7 @@ class Dense(Member):
 
     @cached_property
     def _by_features(self) -> Floats:
-        pullback = self.settings.kernel.differentiate(self.settings.theta, self._points)[1]
+        pullback = self.settings.kernel.differentiate(self.settings.theta, self.points)[1]
         return pullback(np.tile(self.weights, (len(self._z), 1)))[1]
 
     def _tangents(self) -> Floats:
@@ -101,13 +101,13 @@ class Dense(Member):
         )
         by_warp = (s.warp.at(s.warp.parameter + step)(self._y) - self._z) / step
         by_warp -= self._z * np.cov(by_warp, self._z)[0, 1] / np.var(self._z, ddof=1)  # a mere change of scale
-        return np.column_stack([by_powers, by_warp, s.kernel.tangents(s.theta, self._points, self.weights)])
+        return np.column_stack([by_powers, by_warp, s.kernel.tangents(s.theta, self.points, self.weights)])
 
     def _project(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        cross = self._between(points, self._points)
+        cross = self._between(points, self.points)
         explained = self._inverse @ cross.T
         drift = (1 - self._ones @ explained) / np.linalg.norm(self._ones)  # from not knowing the mean
-        return self._mean + cross @ self.weights, explained, drift
+        return self.mean + cross @ self.weights, explained, drift
 
     def _slope(self, z: Floats) -> Floats:
         return self.settings.warp.slope(self.settings.warp.inverse(z))

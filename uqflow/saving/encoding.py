@@ -15,18 +15,19 @@ from ..expansions.compression import Restored
 from ..expansions.expansion import Expansion
 from ..expansions.factorized import Factorized
 from ..expansions.hybrid import Hybrid
-from ..expansions.logarithmic import _FENCE, Logarithmic
+from ..expansions.logarithmic import Logarithmic
 from ..inputs.constrained import Dirichlet, Gegenbauer
 from ..inputs.copula import GaussianCopula
 from ..inputs.group import Group
 from ..inputs.marginal import Marginal
 from ..inputs.space import Space
-from ..learning import factorized, kernels
+from ..learning import kernels
 from ..learning.axes import Features
 from ..learning.blend import Blend
 from ..learning.dense import Dense
 from ..learning.envelope import Envelope
 from ..learning.learnt import Learnt
+from ..learning.product_of_sums import ProductOfSums
 from ..learning.sparse import Sparse
 from ..learning.warps import Warp
 
@@ -36,11 +37,11 @@ Step = dict[str, Any]
 def encode(surrogate: object, space: Space | None) -> Step:
     """The step that takes physical points, in the order of the law's names."""
     step = _encode(surrogate)
-    if space is None or not space._mapped:
+    if space is None or not space.mapped:
         return step
     names = space.physical.names
-    laws = [_law(group, [names[i] for i in columns]) for columns, group in space._mapped]
-    return _step("in_coordinates", of=step, columns=[columns for columns, _ in space._mapped], laws=laws)
+    laws = [_law(group, [names[i] for i in columns]) for columns, group in space.mapped]
+    return _step("in_coordinates", of=step, columns=[columns for columns, _ in space.mapped], laws=laws)
 
 
 def _encode(fit: object) -> Step:
@@ -71,22 +72,22 @@ def _encode(fit: object) -> Step:
             features = _features(fit.features.axes.at(fit.features.powers, max(1, orders.max())))
             step = _step("sum_of_products", features=features, orders=orders, coefficients=fit.coefficients)
             return _unwarped(step, 0.0, fit.warp)
-        case factorized.Factorized():
-            features = _features(fit._axes.at(fit._powers, fit._factors.shape[1] - 1))
-            return _unwarped(_step("product_of_sums", features=features, factors=fit._factors), fit._offset, fit._warp)
+        case ProductOfSums():
+            features = _features(fit.axes.at(fit.powers, fit.factors.shape[1] - 1))
+            return _unwarped(_step("product_of_sums", features=features, factors=fit.factors), fit.offset, fit.warp)
         case Envelope():
             step = _step("envelope", features=_features(fit.features), planes=fit.planes, softness=fit.softness)
             return _unwarped(_sum([step], [0.0], [fit.scale]), fit.centre, fit.warp)
         case Dense():
             step = _step(
                 "kernel_sum",
-                features=_features(fit._features),
+                features=_features(fit.features),
                 kernel=_encode(fit.settings.kernel),
                 parameters=fit.settings.theta,
-                centres=fit._points,
+                centres=fit.points,
                 weights=fit.weights,
             )
-            return _unwarped(step, fit._mean, fit.settings.warp)
+            return _unwarped(step, fit.mean, fit.settings.warp)
         case kernels.Product():
             return _step("product_kernel", degree=fit.degree)
         case kernels.Additive():
@@ -106,11 +107,11 @@ def _exponent(form: Logarithmic) -> Step:
             ends=effect.ends,
             caps=effect.caps,
         )
-        for column, effect in enumerate(form._effects)
+        for column, effect in enumerate(form.effects)
     ]
-    if form._interactions is not None:
-        limit = _FENCE * np.linalg.norm(form._interactions[1], axis=0)
-        parts.append(_step("clipped", of=_step("expansion", **_terms(*form._interactions)), limit=limit))
+    if form.interactions is not None:
+        basis, coefficients, fence = form.interactions
+        parts.append(_step("clipped", of=_step("expansion", **_terms(basis, coefficients)), limit=fence))
     return _sum(parts, form.expansion.fit.coefficients[0])
 
 

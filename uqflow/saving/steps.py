@@ -17,7 +17,7 @@ from ..expansions.basis import ProductBasis
 from ..expansions.expansion import Expansion
 from ..expansions.factorized import Factorized
 from ..expansions.fit import Fit
-from ..expansions.logarithmic import Logarithm, _MainEffect
+from ..expansions.logarithmic import Logarithm, MainEffect
 from ..inputs.constrained import Dirichlet, Gegenbauer
 from ..inputs.copula import GaussianCopula
 from ..inputs.group import Group
@@ -152,7 +152,7 @@ def factorized(
 
 @_step
 def main_effect(column: int, polynomials: Polynomials, coefficients: Floats, ends: Floats, caps: Floats) -> Map:
-    return lambda x: _MainEffect(polynomials, coefficients, ends, caps)(x[:, column])
+    return lambda x: MainEffect(polynomials, coefficients, ends, caps)(x[:, column])
 
 
 # Fits in polynomials of the inputs' powers

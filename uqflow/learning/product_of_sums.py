@@ -12,16 +12,16 @@ from .member import Member, describe_transforms
 from .warps import Warp
 
 
-class Factorized(Member):
+class ProductOfSums(Member):
     """Fitted by Levenberg and Marquardt's method, raising the order while the leave-one-out error falls."""
 
     def __init__(self, axes: Axes, x: Floats, y: Floats, powers: Floats) -> None:
-        self._axes, self._powers, self._warp = axes, powers, Warp.starts(y)[0]
+        self.axes, self.powers, self.warp = axes, powers, Warp.starts(y)[0]
         count, dimension = x.shape
         highest = max(1, min(12, int(0.6 * count) // dimension, 400 // dimension))
-        table, z = self._table(x, highest), self._warp(y)
+        table, z = self._table(x, highest), self.warp(y)
         # To begin with, the constant is the output's own zero.
-        offset = float(np.clip(self._warp(np.zeros(1))[0], -10, 10))
+        offset = float(np.clip(self.warp(np.zeros(1))[0], -10, 10))
         factors = _alternate(table[:, :2], z - offset)
         best, misses = np.inf, 0
         for order in range(1, highest + 1):
@@ -30,21 +30,21 @@ class Factorized(Member):
             score = float(errors @ errors)
             misses = 0 if score < 0.7 * best else misses + 1
             if order == 1 or score < best:
-                best, self._offset, self._factors, self.held_out = score, offset, factors, errors * self._warp.unit
+                best, self.offset, self.factors, self.held_out = score, offset, factors, errors * self.warp.unit
             if misses == 2:
                 break
 
     def predict(self, x: Floats) -> Floats:
-        tables = (self._table(x[rows], self._factors.shape[1] - 1) for rows in chunks(len(x), 4096))
-        products = [np.einsum("ij,ijn->in", self._factors, table).prod(axis=0) for table in tables]
-        return self._warp.inverse(self._offset + np.concatenate(products))
+        tables = (self._table(x[rows], self.factors.shape[1] - 1) for rows in chunks(len(x), 4096))
+        products = [np.einsum("ij,ijn->in", self.factors, table).prod(axis=0) for table in tables]
+        return self.warp.inverse(self.offset + np.concatenate(products))
 
     def describe(self) -> dict[str, object]:
-        transforms = describe_transforms(self._axes, self._powers, self._warp)
-        return {"fit": "factorized", **transforms, "order": self._factors.shape[1] - 1}
+        transforms = describe_transforms(self.axes, self.powers, self.warp)
+        return {"fit": "factorized", **transforms, "order": self.factors.shape[1] - 1}
 
     def _table(self, x: Floats, order: int) -> Floats:
-        return np.pad(self._axes.at(self._powers, order)(x), ((0, 0), (1, 0), (0, 0)), constant_values=1)
+        return np.pad(self.axes.at(self.powers, order)(x), ((0, 0), (1, 0), (0, 0)), constant_values=1)
 
 
 def _alternate(table: Floats, z: Floats) -> Floats:
