@@ -8,9 +8,9 @@ from ..arrays import Floats
 from ..designs.sampling import sobol_stream
 from ..expansions.surrogate import Integrals, Surrogate
 from ..inputs.joint import JointLaw
+from .indices import REPLICATES, Estimate
 from .summary import Moments
 
-_REPLICATES = 8
 _RULE_SIZE = 2**18
 _SAMPLE_WORK, _RULE_WORK = 7e5, 3e5  # microseconds
 
@@ -24,9 +24,9 @@ class Resample(NamedTuple):
     @classmethod
     def draw(cls, surrogate: Surrogate, law: JointLaw, seed: int) -> "Resample":
         width = max(law.dimension, len(surrogate.rms_error))
-        affordable = min(2**21 / width, _SAMPLE_WORK / (_REPLICATES * surrogate.cost))  # in memory and in time
+        affordable = min(2**21 / width, _SAMPLE_WORK / (REPLICATES * surrogate.cost))  # in memory and in time
         size = 2 ** int(np.clip(np.log2(affordable), 10, 16))
-        sets = (next(sobol_stream(law.dimension, size, seed, stream)) for stream in range(_REPLICATES))
+        sets = (next(sobol_stream(law.dimension, size, seed, stream)) for stream in range(REPLICATES))
         x = np.vstack([law.from_normal(z) for z in sets])
         return cls(x, surrogate.predict(x))
 
@@ -44,9 +44,9 @@ def integrate(surrogate: Surrogate, law: JointLaw, resample: Resample) -> tuple[
 
 
 def _by_sampling(values: Floats) -> tuple[Moments, Floats]:
-    replicates = [_figures(Moments.of(part)) for part in np.split(values, _REPLICATES)]
-    # 1.2 is the ratio of Student's 95% quantile to the normal one, for so few replicates.
-    return Moments.of(values), 1.2 * np.std(replicates, axis=0, ddof=1) / np.sqrt(_REPLICATES)
+    replicates = [_figures(Moments.of(part)) for part in np.split(values, REPLICATES)]
+    moments = Moments.of(values)
+    return moments, Estimate.of(_figures(moments), np.array(replicates)).error
 
 
 def _by_quadrature(surrogate: Surrogate, law: JointLaw) -> list[tuple[Moments, Floats]]:

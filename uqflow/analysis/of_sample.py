@@ -35,9 +35,6 @@ def summarise_sample(values: Floats, outputs: Sequence[str], limit_states: Limit
 
     probabilities = {}
     for name, margin in margins(limit_states, outputs, values).items():
-        hits = int(np.sum(margin < 0))
-        probabilities[name] = Probability.counted(count + failed, hits, hits, hits + failed)._replace(
-            value=hits / count
-        )
+        probabilities[name] = Probability.counted(count, int(np.sum(margin < 0)), failed)
     mean_interval = moments.mean + sides * moments.std / np.sqrt(count)
     return Summary(moments, mean_interval, std_interval, quantiles, probabilities)

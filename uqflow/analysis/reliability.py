@@ -53,7 +53,7 @@ def failure_probabilities(
 
 
 def _counted(trials: int, count: Count) -> tuple[Probability, Floats]:
-    return Probability.counted(trials, count.hits, count.hits, count.hits), count.failures
+    return Probability.counted(trials, count.hits), count.failures
 
 
 def _estimate(event: Event, resample: Resample, seed: int) -> tuple[Probability, Floats]:

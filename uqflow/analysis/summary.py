@@ -42,11 +42,12 @@ class Probability(NamedTuple):
     """How the points were sampled."""
 
     @classmethod
-    def counted(cls, trials: int, hits: int, fewest: int, most: int) -> "Probability":
-        """Clopper and Pearson's 95% interval, where the true count lies between `fewest` and `most`."""
-        lower = stats.beta.ppf(0.025, fewest, trials - fewest + 1) if fewest else 0.0
+    def counted(cls, seen: int, hits: int, unknown: int = 0) -> "Probability":
+        """Clopper and Pearson's 95% interval, which allows for `unknown` further trials that went either way."""
+        trials, most = seen + unknown, hits + unknown
+        lower = stats.beta.ppf(0.025, hits, trials - hits + 1) if hits else 0.0
         upper = stats.beta.ppf(0.975, most + 1, trials - most) if most < trials else 1.0
-        return cls(hits / trials, float(lower), float(upper))
+        return cls(hits / seen, float(lower), float(upper))
 
     @property
     def reliability_index(self) -> float:

@@ -24,12 +24,12 @@ class Weighted(NamedTuple):
     """Points of different families are about independent, so the families' sums show the sampling error."""
     way: Way
 
-    def probability(self, below: float = 0) -> float:
-        return float(self.weights[self.margins < below].sum())
+    def probability(self) -> float:
+        return float(self.weights[self.margins < 0].sum())
 
-    def error(self, below: float = 0) -> float:
+    def error(self) -> float:
         """The standard error of the probability, relative to it. Infinite if no point is there."""
-        sums = np.bincount(self.families, self.weights * (self.margins < below), FAMILIES)
+        sums = np.bincount(self.families, self.weights * (self.margins < 0), FAMILIES)
         return float(np.std(sums / sums.sum(), ddof=1) * np.sqrt(FAMILIES)) if sums.any() else np.inf
 
     def failures(self, count: int) -> Floats:

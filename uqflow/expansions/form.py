@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .expansion import Expansion
+from .fit import Fit
 from .surrogate import Surrogate
 
 SHIFT = 10.0
@@ -22,9 +23,7 @@ class Form(Surrogate):
 
     @property
     def rms_error(self) -> Floats:
-        if self.held_out is None:
-            return np.full(self.expansion.fit.coefficients.shape[1], np.nan)
-        return np.sqrt(np.mean(self.held_out**2, axis=0))
+        return Fit(self.expansion.fit.coefficients, self.held_out).rms_error
 
     @property
     def residuals(self) -> Floats | None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats, Ints
-from ..designs.grids import Levels
+from ..designs.grids import Levels, stepped
 from ..designs.leja import leja
 from ..designs.polynomials import Polynomials
 from ..inputs.joint import JointLaw
@@ -60,10 +60,6 @@ def _apart(polynomials: Polynomials, pair: Floats) -> bool:
     return bool(np.ptp(pair) > 1e-3 * polynomials.scale * polynomials.b[0])
 
 
-def lowered(term: Levels, column: int) -> Levels:
-    return tuple((i, order - (i == column)) for i, order in term if order > (i == column))
-
-
 class Interpolation:
     """Terms in the order of their adding, so that those up to any row are downward closed too."""
 
@@ -91,7 +87,7 @@ class Interpolation:
         def visit(term: Levels) -> None:
             if term not in self.rows and term not in planned and term not in found:
                 for column, _ in term:
-                    visit(lowered(term, column))
+                    visit(stepped(term, column, -1))
                 found[term] = None
 
         visit(term)
@@ -103,7 +99,7 @@ class Interpolation:
         for place, term in enumerate(terms):
             self.rows[term] = len(self.rows)
             for column, order in term:
-                indices[place, column], below[place, column] = order, self.rows[lowered(term, column)]
+                indices[place, column], below[place, column] = order, self.rows[stepped(term, column, -1)]
         self.indices, self._below = np.vstack([self.indices, indices]), np.vstack([self._below, below])
         return np.column_stack([axis.nodes[orders] for axis, orders in zip(self.axes, indices.T, strict=True)])
 

@@ -14,7 +14,6 @@ from .evidence import Evidence, Settings
 from .kernels import Radial
 from .warps import Warp
 
-POOL = 1024
 _REACH = 4.5  # of an input, in standard normal units, unless a limit state lies beyond
 
 
@@ -36,7 +35,7 @@ def within_reach(z: Floats) -> Floats:
     return np.where(np.abs(z) > _REACH, np.sign(z) * (2 * _REACH - np.abs(z)), z).clip(-_REACH, _REACH)
 
 
-def whole_law(dimension: int, seed: int, size: int = POOL) -> tuple[Floats, Floats]:
+def whole_law(dimension: int, seed: int, size: int) -> tuple[Floats, Floats]:
     """A weighted pool for the inputs' law, half of it from a widened one, since errors gather in the tails."""
     z, wide = draw("sobol", size, dimension, seed), widening(dimension)
     z[size // 2 :] *= wide

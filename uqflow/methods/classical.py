@@ -65,7 +65,7 @@ class Classical(Method):
         if self.fit not in ESTIMATORS:
             projection = self._projection(space.law, basis, problem.seed)
             return projection, space.to_physical(projection.points)
-        known = np.empty((0, space.law.dimension)) if problem.known is None else problem.known
+        known = problem.known_points
         coordinates = space.from_physical(known) if len(known) else known
         lost = np.count_nonzero(~np.isfinite(coordinates).all(axis=1))
         edge = f"{lost} imported runs lie on the edge of the inputs' law, where normal coordinates are infinite"

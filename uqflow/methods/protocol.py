@@ -35,6 +35,10 @@ class Problem:
     can_run: bool = True
     """False in a study without a solver, where only the `known` points may be asked for."""
 
+    @property
+    def known_points(self) -> Floats:
+        return np.empty((0, self.law.dimension)) if self.known is None else self.known
+
 
 @dataclass(frozen=True, eq=False)
 class Responses:

@@ -14,7 +14,7 @@ from ..journal import key_of
 from ..protocol import Dialogue, Finding, Method, Problem
 from .mode_rounds import ModeRound
 from .rounds import Round
-from .schedule import first_batches, known_points, lacks_batches
+from .schedule import first_batches, lacks_batches
 from .verdict import Verdict
 
 MAX_RUNS = 5000
@@ -48,7 +48,7 @@ class Auto(Method):
 
     def ask(self, problem: Problem) -> Dialogue:
         """Neither `max_runs` nor `tolerance` changes a batch, so a larger budget only adds runs."""
-        law, journal, known = problem.law, problem.journal, known_points(problem)
+        law, journal, known = problem.law, problem.journal, problem.known_points
         require(len(known) <= MAX_RUNS, f'takes at most {MAX_RUNS:,} imported runs, not {len(known):,}; use "gpdd"')
         require(problem.can_run or len(known) >= 5, "needs at least 5 imported runs, or a model to run")
         budget = self.max_runs or int(np.clip(20 * law.dimension, 200, 2000))
@@ -101,7 +101,7 @@ class Auto(Method):
         law = problem.law
         marks = [f"{value:.6e}" for value in law.from_normal(3 * draw("sobol", 4, law.dimension, seed=0)).flat]
         states = [asdict(state) for state in problem.limit_states.values()]
-        known = [f"{value:.6e}" for value in known_points(problem).flat]
+        known = [f"{value:.6e}" for value in problem.known_points.flat]
         return key_of(self._family, problem.seed, law.names, marks + known, sorted(map(key_of, states)))
 
 

@@ -16,7 +16,7 @@ def first_batches(problem: Problem, ahead: int) -> list[Floats]:
 
     Imported runs take the place of the design's first points, which they may well be.
     """
-    dimension, known = problem.law.dimension, len(known_points(problem))
+    dimension, known = problem.law.dimension, len(problem.known_points)
     ends = [known, max(known, min(max(12, 2 * dimension + 4), dimension + 24))]
     while lacks_batches(np.diff(ends).tolist(), ahead):
         ends.append(ends[-1] + batch_size(problem, ends[-1]))
@@ -29,10 +29,6 @@ def first_batches(problem: Problem, ahead: int) -> list[Floats]:
 def lacks_batches(sizes: Sequence[int], ahead: int) -> bool:
     """Whether the batches planned are too few to fill the workers that one's slowest runs, and its fit, leave idle."""
     return len(sizes) < (2 if ahead else 1) or sum(sizes) < ahead
-
-
-def known_points(problem: Problem) -> Floats:
-    return np.empty((0, problem.law.dimension)) if problem.known is None else problem.known
 
 
 def batch_size(problem: Problem, runs: int) -> int:
