@@ -13,9 +13,11 @@ from .analysis.indices import Index
 from .analysis.summary import QUANTILES, Summary, VectorSummary
 from .arrays import Floats, chunks
 from .execution.progress import Tally
+from .expansions.products import in_bulk
 from .methods.protocol import Finding, Problem
 from .store.run import Run
 
+_BULK = 2**16  # points in one call; whoever asks for so many seldom asks once
 _INDICES = ("sobol_first", "sobol_total", "shapley", "structural", "correlative")
 
 
@@ -76,7 +78,8 @@ class Outcome:
             columns = ", ".join(self.columns)
             raise ValueError(f"x has the shape {points.shape}; it needs a row per point and the columns {columns}")
         points, space = points[:, [self.columns.index(name) for name in self.names]], self.finding.space
-        values = self.finding.surrogate.predict(space.from_physical(points) if space else points)
+        with in_bulk(len(points) >= _BULK):
+            values = self.finding.surrogate.predict(space.from_physical(points) if space else points)
         return self.by_output(values)
 
     def sample(self, n: int, seed: int = 0) -> dict[str, Floats]:

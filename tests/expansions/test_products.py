@@ -1,9 +1,10 @@
-"""Both ways of summing products, against NumPy's own Legendre polynomials."""
+"""Every way of summing products, against NumPy's own Legendre polynomials."""
 
 import numpy as np
 import pytest
 from numpy.polynomial.legendre import legvander
 
+from support import UNIFORM, solve
 from uqflow.expansions.indices import tensor, total_degree
 from uqflow.expansions.products import Products
 from uqflow.inputs.families import uniform
@@ -31,6 +32,12 @@ def test_every_way_gives_the_sum_of_the_terms(indices, outputs):
     coefficients = generator.normal(size=(len(indices), outputs))
     products = Products([uniform(2 * size, 4 * size).polynomials(0, 13) for size in sizes], indices)
     np.testing.assert_allclose(products.values(x).T, terms, atol=1e-11)
-    for way in (products.sums, products._by_heads, products._by_terms):
+    for way in (products.sums, products._by_heads, products._by_terms, products._compiled):
         np.testing.assert_allclose(way(x, coefficients), terms @ coefficients, atol=1e-11)
         assert way(x[:0], coefficients).shape == (0, outputs)
+
+
+def test_a_bulk_prediction_equals_the_polynomial_that_was_fitted(tmp_path):
+    result = solve(tmp_path, inputs={"b": UNIFORM, "a": UNIFORM}, model=lambda a, b: a * b + b, method={"name": "gpce"})
+    x = np.random.default_rng(0).uniform(size=(2**16 + 5, 2))
+    np.testing.assert_allclose(result.predict(x)["y"], x[:, 0] * (x[:, 1] + 1), atol=1e-12)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, chunks
+from ..expansions.products import in_bulk
 from .event import Event
 
 MAX_SAMPLES = 10**11
@@ -16,6 +17,7 @@ Spread = Callable[[Callable[[int], Any], int], list[Any]]
 """Gives `[function(0), ..., function(count - 1)]`, wherever it has them computed."""
 
 _LEAST_CHUNK, _MOST_CHUNKS = 2**18, 4096
+_BULK = 2**22  # samples that repay loading compiled code
 _BLOCK = 8192  # points in memory at once
 
 
@@ -47,7 +49,8 @@ def _count_chunk(events: Sequence[Event], seed: int, size: int, chunk: int, keep
     counts = [Count(0, np.empty((0, law.dimension)))] * len(events)
     for rows in chunks(min(chunk, size - number * chunk), _BLOCK):
         x = law.from_normal(generator.standard_normal((law.dimension, rows.stop - rows.start)).T)
-        values = surrogate.predict(x)
+        with in_bulk(size >= _BULK):
+            values = surrogate.predict(x)
         for i, event in enumerate(events):
             failed = np.flatnonzero(event.margin(event.parts(values)) < 0)
             counts[i] = _total([counts[i], Count(len(failed), x[failed[:share]])], share)

@@ -1,9 +1,11 @@
 """Evaluating products of polynomials, and sums of them, quickly. Arrays here have a column for each point."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,18 @@ _WIDEST = 8192  # points at once; NumPy copies shorter rows through a buffer whe
 _LONG = 2048  # points that repay a call for each row
 _ROOM = 2**20  # numbers that stay in the last cache
 _PRODUCT_COST = 0.2  # of one multiplication in a matrix product, against reading a number
+_FEW_OUTPUTS = 3  # for more, matrix products beat the compiled sum
+_in_bulk = ContextVar("in_bulk", default=False)
+
+
+@contextmanager
+def in_bulk(worth_it: bool = True) -> Iterator[None]:
+    """Let this thread sum by compiled code. Loading it costs more than it would save on a study's own statistics."""
+    token = _in_bulk.set(worth_it)
+    try:
+        yield
+    finally:
+        _in_bulk.reset(token)
 
 
 class _Level(NamedTuple):
@@ -62,11 +76,19 @@ class Products:
     def sums(self, x: Floats, coefficients: Floats) -> Floats:
         """`(n, m)`, by whichever way has fewer operations."""
         count = coefficients.shape[1]
+        if _in_bulk.get() and 0 < count <= _FEW_OUTPUTS:
+            return self._compiled(x, coefficients)
         by_terms = _cost_to_multiply(self._factors) + count * len(self.indices) * _PRODUCT_COST
         worth_splitting = len(x) >= _LONG and count  # which takes longer than a few points do
         if worth_splitting and sum(block.cost(count) for block in self._blocks) < by_terms:
             return self._by_heads(x, coefficients)
         return self._by_terms(x, coefficients)
+
+    def _compiled(self, x: Floats, coefficients: Floats) -> Floats:
+        from . import compiled
+
+        order, program = self._program
+        return compiled.sums(np.asarray(x, float), *program, np.ascontiguousarray(coefficients[order].T)).T
 
     def _by_terms(self, x: Floats, coefficients: Floats) -> Floats:
         sums = np.empty((len(x), coefficients.shape[1]))
@@ -151,10 +173,32 @@ class Products:
         return -np.sort(-factors, axis=1)
 
     @cached_property
+    def _split(self) -> tuple[Ints, Ints, Ints]:
+        """The distinct heads' factors, and each term's head and last factor."""
+        heads, head = np.unique(np.pad(self._factors[:, 1:], [(0, 0), (0, 1)]), axis=0, return_inverse=True)
+        return heads, head, self._factors[:, 0]
+
+    @cached_property
+    def _program(self) -> tuple[Ints, tuple[Any, ...]]:
+        """The terms in order of their heads, and the arguments of `compiled.sums` that describe them."""
+        starts = [0, 0, *(level.rows.start for level in self._levels)]
+        inputs, recurrence, steps = [], [], []
+        for k, level in enumerate(self._levels):
+            for place, i in enumerate(self._inputs[: len(level.a)].tolist()):
+                p = self.polynomials[i]
+                inputs.append(i)
+                recurrence.append((p.centre, 1 / p.scale, p.a[k], p.b[k - 1] if k else 0, 1 / p.b[k]))
+                steps.append([start + place if start else 0 for start in (starts[k + 1], starts[k])])
+        table = np.array(inputs, np.intp), np.reshape(recurrence, (-1, 5)), np.array(steps, np.intp).reshape(-1, 2)
+        heads, head, last = self._split
+        order = np.argsort(head, kind="stable")
+        ends = np.searchsorted(head[order], np.arange(len(heads) + 1))
+        return order, (*table, np.ascontiguousarray(heads), ends, last[order])
+
+    @cached_property
     def _blocks(self) -> list[_Block]:
         """Heads go together if their last factors reach the same degree, which keeps most zeros out of the matrices."""
-        last, rest = self._factors[:, 0], np.pad(self._factors[:, 1:], [(0, 0), (0, 1)])
-        heads, head = np.unique(rest, axis=0, return_inverse=True)
+        heads, head, last = self._split
         ends = np.array([1, *(level.rows.stop for level in self._levels)])
         reach = np.zeros(len(heads), np.intp)
         np.maximum.at(reach, head, ends[np.searchsorted(ends, last, side="right")])
