@@ -1,5 +1,7 @@
 """The sum of an expansion's terms as machine code. Importing this takes over half a second."""
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -58,6 +60,7 @@ def _sums(
     return sums
 
 
+sums: Any
 try:
     sums = numba.njit(nogil=True, fastmath={"contract"}, cache=True)(_sums)
 except RuntimeError:  # nowhere to keep the compiled code
