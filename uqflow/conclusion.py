@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from .analysis.caveats import caveats
+from .analysis.caveats import caveats, run_caveats
 from .analysis.counting import PlainSample, Spread
 from .analysis.of_finding import summarise
 from .data.known import coverage_caveats
@@ -29,14 +29,16 @@ def conclude(study: CheckedStudy, finding: Finding, recall: Recall, spread: Spre
         finding.vectors,
         PlainSample(samples, spread) if samples else None,
     )
+    fitted = finding.surrogate is not None
     warnings = [
         *study.caveats(),
         *coverage_caveats(study, runs),
         *finding.warnings,
         *caveats(summary, outputs, finding.warnings),
+        *run_caveats(summary, outputs, finding.values, fitted),
     ]
     if recall.tally.failed:
-        warnings.insert(0, failures.warning(runs, law.names, fitted=finding.surrogate is not None))
+        warnings.insert(0, failures.warning(runs, law.names, fitted=fitted))
     return Outcome(
         method=study.method_name,
         columns=study.inputs.columns,

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from support import NORMAL, UNIFORM, covers, law_of, solve, solve_workflow, write
-from uqflow import StudyError
+from uqflow import CampaignError, StudyError
 from uqflow.methods.generalized import Gpce
 from uqflow.methods.protocol import Problem
 
@@ -132,6 +132,25 @@ def test_a_poor_fit_is_flagged(tmp_path):
     result = solve(tmp_path, inputs={"a": UNIFORM}, model=lambda a: np.sin(40 * a), method=method).to_dict()
     assert result["outputs"]["y"]["error"] > 0.5 and "poor" in result["warnings"][0]
     assert covers(result["outputs"]["y"]["intervals"]["std"], np.sqrt(0.5))
+
+
+@pytest.mark.parametrize(("runs", "warned"), [(8, True), (30, False)])
+def test_few_runs_do_not_vouch_for_a_constant(tmp_path, runs, warned):
+    result = solve(tmp_path, inputs={"a": NORMAL}, model=lambda a: max(a, 5), method={"name": "gpce", "runs": runs})
+    assert [warning.startswith("No change of y") for warning in result.to_dict()["warnings"]] == [True] * warned
+
+
+def test_a_flat_fit_of_runs_that_differ_is_not_passed_off_as_a_constant(tmp_path):
+    method = {"name": "gpce", "order": 1, "fit": "lars", "runs": 32}
+    result = solve(tmp_path, inputs={"a": UNIFORM}, model=lambda a: (a - 0.5) ** 2, method=method).to_dict()
+    poor, flat = result["warnings"]
+    assert "its error is above the standard deviation" in poor and flat.startswith("The runs of y differ")
+
+
+def test_a_sparse_fit_short_of_runs_does_not_blame_the_order(tmp_path):
+    method, values = {"name": "gpce", "fit": "lars", "runs": 5}, iter([1, 2, 3, 4, np.nan])
+    with pytest.raises(CampaignError, match=r"4 runs that succeeded are too few for lars, which needs 5; raise"):
+        solve(tmp_path, inputs={"a": UNIFORM}, model=lambda a: next(values), method=method)
 
 
 def test_a_table_of_samples_gives_its_own_moments(tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from support import NORMAL, covers, solve
+from support import NORMAL, UNIFORM, covers, solve
 from uqflow.analysis.of_sample import summarise_sample
 from uqflow.analysis.summary import LimitState
 from uqflow.designs.sampling import draw
@@ -49,3 +49,13 @@ def test_what_the_runs_cannot_show_is_not_claimed(tmp_path):
     assert rare["interval"] == pytest.approx([0, 1 - 0.025 ** (1 / 50)]) and rare["reliability_index"] is None
     assert result["outputs"]["y"]["quantiles"]["0.999"] is None
     assert "No sample reached rare" in result["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("runs", "top", "warned"), [(1, 1, "of 1 "), (29, 1, "of 29 "), (30, 1, ""), (32, 0.75, "of 24 ")]
+)
+def test_a_small_sample_is_called_rough(tmp_path, runs, top, warned):
+    method = {"name": "sampling", "runs": runs}
+    result = solve(tmp_path, inputs={"a": UNIFORM}, model=lambda a: a if a < top else np.nan, method=method)
+    rough = [warning for warning in result.to_dict()["warnings"] if "rough" in warning]
+    assert [warned in warning for warning in rough] == ([True] if warned else [])

@@ -1,12 +1,15 @@
 """What a reader must be told before trusting a summary."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
+from ..arrays import Floats
 from .summary import Summary
 
 _POOR_FIT = 0.1
+_FEW_RUNS = 30
 
 
 def caveats(summary: Summary, outputs: Sequence[str], advised: Sequence[str] = ()) -> Iterator[str]:
@@ -20,8 +23,9 @@ def caveats(summary: Summary, outputs: Sequence[str], advised: Sequence[str] = (
             f"intervals that rest on it are left out.{'' if any('test_runs' in note for note in advised) else mend}"
         )
     if poor := {name: error for name, error in errors.items() if error > _POOR_FIT}:
+        size = f"up to {worst:.0%} of" if np.isfinite(worst := max(poor.values())) else "above"
         yield (
-            f"The surrogate of {_some(list(poor))} is poor: its error is up to {max(poor.values()):.0%} of the "
+            f"The surrogate of {_some(list(poor))} is poor: its error is {size} the "
             "standard deviation. Distrust its tails and sensitivities; add runs or change the order."
         )
     patchy = [
@@ -40,6 +44,27 @@ def caveats(summary: Summary, outputs: Sequence[str], advised: Sequence[str] = (
             yield f"{'Every' if probability.value else 'No'} sample reached {name}: read its interval, not its value."
         elif probability.upper > 10 * probability.lower:
             yield f"The probability of {name} is uncertain by more than a factor of ten: read its interval."
+
+
+def run_caveats(summary: Summary, outputs: Sequence[str], values: Floats, fitted: bool) -> Iterator[str]:
+    """What the runs' own `values` show. They are NaN where a run failed."""
+    values = values[~np.isnan(values[:, 0]), : len(outputs)]
+    count, varies = len(values), np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0)
+    if count < _FEW_RUNS and not fitted:
+        yield (
+            f"A sample of {count} is small, so the intervals of means and deviations are rough, and too narrow for "
+            f"a skewed output. Use at least {_FEW_RUNS} runs, or a method with a surrogate."
+        )
+    if 1 < count < _FEW_RUNS and (still := list(compress(outputs, ~varies))):
+        yield (
+            f"No change of {_some(still)} showed in {count} runs, but so few can miss one in part of the inputs' "
+            "range. Unless it is known to be constant, add runs."
+        )
+    if fitted and (flat := list(compress(outputs, varies & (summary.moments.std == 0)))):
+        yield (
+            f"The runs of {_some(flat)} differ, but the surrogate explains none of that, so its standard deviation "
+            "of zero is not the model's. Add runs, or change the order or the method."
+        )
 
 
 def _some(names: Sequence[str]) -> str:

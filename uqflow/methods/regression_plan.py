@@ -84,9 +84,11 @@ class RegressionPlan(Plan):
         kept = ~np.isnan(values[:, 0])
         matrix, values = self._matrix if kept.all() else self._matrix[kept], values[kept]
         if not kept.all() and not self._suffices(matrix):
+            need = f"{len(self._basis)} terms; {self._more}, or lower the order"
+            if self._estimator != "least-squares":
+                need = f"{self._estimator}, which needs {_FEWEST_RUNS}; {self._more}"
             raise CampaignError(
-                f"the {kept.sum()} runs that succeeded are too few for {len(self._basis)} terms; "
-                f"{self._more}, or lower the order. The finished runs will be reused"
+                f"the {kept.sum()} runs that succeeded are too few for {need}. The finished runs will be reused"
             )
         terms, fit = ESTIMATORS[self._estimator](matrix, values, self._basis.indices, self._variant)
         told: dict[str, dict[str, object]] = {"lars": {"selected": len(terms)}, "d-morph": {"variant": self._variant}}
