@@ -30,9 +30,15 @@ def exit_statuses() -> Iterator[None]:
         click.echo(printable(without_passwords(message)), err=True)
         sys.exit(status)
 
+    def interrupt(*_: object) -> NoReturn:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    interrupted = False
     # Set for SIGINT too, which a shell turns off for a command that it starts in the background.
     for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+        signal.signal(stop, interrupt)
     try:
         yield
     except StudyError as error:
@@ -41,7 +47,10 @@ def exit_statuses() -> Iterator[None]:
         leave(1, f"Error: {error}")
     except MemoryError:
         leave(1, "Error: out of memory. Finished runs are kept; ask for fewer runs or a smaller basis.")
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Exception) as error:
+        # An interrupt in the middle of a library may surface as any error.
+        if not (interrupted or isinstance(error, KeyboardInterrupt)):
+            raise
         leave(130, "Interrupted. Finished runs are kept: the same command resumes.")
 
 

@@ -98,7 +98,7 @@ def scalar(outcome: Outcome, name: str | None) -> tuple[str, dict[str, Any]]:
     outputs = outcome.to_dict()["outputs"]
     name = chosen(name, [key for key, output in outputs.items() if not is_vector(output)], "scalar output")
     if outputs[name]["std"] == 0:
-        raise NothingToPlot(f"{name} is the same in every run.")
+        raise NothingToPlot(f"{name} does not vary.")
     return name, outputs[name]
 
 

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .text import printable
+from .text import printable, where_constant
 
 _MOST_INPUTS = 12
 _READING_SHAPLEY = (
@@ -44,7 +44,7 @@ def _output(name: str, output: Mapping[str, Any]) -> list[str]:
     if "axis" in output:
         return _vector(name, output)
     if output["std"] == 0:
-        return [f"{name} is {output['mean']!r} in every run"]
+        return [f"{name} is {output['mean']!r} {where_constant(output)}"]
     intervals, quantiles = output["intervals"], output["quantiles"]
     digits = _digits(output["mean"], output["std"])
     rows = [

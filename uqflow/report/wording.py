@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..analysis.limit_states import LimitStates, System
+from .text import where_constant
 
 Json = Mapping[str, Any]
 
@@ -137,7 +138,7 @@ def _spread(output: Json) -> str:
             f"{figure(mean[place], widest)} and its standard deviation {figure(widest, widest)}."
         )
     if std == 0:
-        return f"is {figure(mean, 0)} in every run."
+        return f"is {figure(mean, 0)} {where_constant(output)}."
     if std is None:
         return f"has a mean of {figure(mean)}, and its spread is unknown."
     text = f"has a mean of {figure(mean, std)} and a standard deviation of {figure(std, std)}."
