@@ -33,7 +33,7 @@ def main(notebook: Notebook) -> None:
     plot_convergence(results, peers, ROOT / "docs/benchmarks/auto.png")
     sections = [
         "# Benchmarks of `auto`",
-        "`python -m benchmarks.auto FOLDER` writes this page, in about an hour on one x86-64 core. "
+        "`python -m benchmarks.auto FOLDER` writes this page, in about half an hour on one x86-64 core. "
         "The problems are in `benchmarks/auto/problems.py`.",
         *accuracy_section(results, peers),
         *honesty_section(results, truths, rare),
