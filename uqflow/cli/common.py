@@ -25,6 +25,8 @@ def to_json(value: object) -> str:
 
 @contextmanager
 def exit_statuses() -> Iterator[None]:
+    interrupted = False
+
     def leave(status: int, message: str) -> NoReturn:
         # A message may quote a solver's log.
         click.echo(printable(without_passwords(message)), err=True)
@@ -35,7 +37,6 @@ def exit_statuses() -> Iterator[None]:
         interrupted = True
         raise KeyboardInterrupt
 
-    interrupted = False
     # Set for SIGINT too, which a shell turns off for a command that it starts in the background.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, interrupt)
