@@ -48,7 +48,6 @@ class Ledger:
         path = self._workspace.lock_file
         path.parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
-            stack.callback(path.unlink, missing_ok=True)
             self.lock = stack.enter_context(path.open("a")).fileno()
             """Local workers inherit it, so the driver counts as alive until their last receipts are written."""
             locks.hold(self.lock)
@@ -76,6 +75,8 @@ class Ledger:
             self._store.renew(self._driver, progress, leaving=True)
             if self._take_in([self._workspace]):
                 self._store.dismiss(self._driver.id)
+            # Only now: if the store could not be told, the free lock shows the next driver that this one has gone.
+            self._workspace.lock_file.unlink(missing_ok=True)
 
     def record(self, runs: Sequence[Run], ended: Sequence[Task] = ()) -> None:
         """Note runs, and tasks whose claims can go, for the next `exchange` or `commit`.
