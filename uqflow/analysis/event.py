@@ -50,8 +50,11 @@ class Event:
         return joined(self.states, self.name, parts - errors)
 
     def at(self, z: Floats, doubt: float = 0) -> Floats:
-        """The margin at standard normal points. A `doubt` of 1 takes in all that may fail at 95%; -1 only what must."""
-        x = self.law.from_normal(z)
+        """The margin at standard normal points."""
+        return self.at_physical(self.law.from_normal(z), doubt)
+
+    def at_physical(self, x: Floats, doubt: float = 0) -> Floats:
+        """A `doubt` of 1 takes in all that may fail at 95%; -1 only what must."""
         return self.margin(self.parts(self.surrogate.predict(x)), doubt * Z95 * self.errors(x) if doubt else 0.0)
 
     @cached_property

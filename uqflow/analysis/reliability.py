@@ -12,7 +12,7 @@ from .counting import Count, PlainSample
 from .event import Event
 from .integration import Resample
 from .limit_states import LimitStates, needed_by
-from .summary import Z95, Probability
+from .summary import Probability
 from .tails import sample_tail
 
 _ENOUGH = 10_000  # failures for a sampling error of 1% from independent points; Sobol's do better
@@ -75,13 +75,10 @@ def _estimate(event: Event, resample: Resample, seed: int) -> tuple[Probability,
 
 
 def _with_doubt(found: Probability, event: Event, failures: Floats, resample: Resample, seed: int) -> Probability:
-    def margins(x: Floats, doubt: float) -> Floats:
-        return event.margin(event.parts(event.surrogate.predict(x)), doubt * Z95 * event.errors(x))
-
-    certain = np.mean(margins(failures, -1) < 0) if len(failures) else 0.0
+    certain = np.mean(event.at_physical(failures, -1) < 0) if len(failures) else 0.0
     tail = sample_tail(partial(event.at, doubt=1), event.law.dimension, _FOR_DOUBT, seed)
     x = resample.x[:_FOR_DOUBT]
     by_tail = tail.weights @ ((tail.margins < 0) & (event.at(tail.z) >= 0))
-    by_plain = np.sum((margins(x, 1) < 0) & (event.margin(event.parts(event.typical)) >= 0))
+    by_plain = np.sum((event.at_physical(x, 1) < 0) & (event.margin(event.parts(event.typical)) >= 0))
     possible = max(by_tail, (by_plain - 3 * np.sqrt(by_plain)) / len(x))  # in case the tail's sample missed a region
     return found._replace(lower=float(found.lower * certain), upper=float(min(1, found.upper + possible)))

@@ -1,6 +1,6 @@
 """One output's surrogate: a weighted mean of the candidates, with an estimate of its error."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,8 +27,7 @@ class Blend:
     @classmethod
     def of(cls, candidates: Sequence[Member], guides: Sequence[Dense], probe: Floats) -> "Blend":
         """Weigh the candidates by their held-out errors. `probe` is a sample of the inputs' law."""
-        emphasis = evenness(guides)
-        guide = min(guides, key=lambda dense: float(np.linalg.norm(dense.held_out * emphasis)))
+        guide = min(guides, key=misfit_among(guides))
         spread, centre = guide.spread(probe), guide.predict(probe)
         typical, emphasis = np.sqrt(np.mean(spread**2)), evenness([guide])
         errors = np.array([member.held_out for member in candidates]) * emphasis
@@ -83,6 +82,12 @@ def evenness(guides: Sequence[Dense]) -> Floats:
     dominates the error would count no more than any other.
     """
     return np.exp(-np.mean([np.log(guide.held_out_spread) for guide in guides], axis=0) / 2)
+
+
+def misfit_among(guides: Sequence[Dense]) -> Callable[[Dense], float]:
+    """The size of a fit's held-out errors, on a scale that these fits share."""
+    emphasis = evenness(guides)
+    return lambda dense: float(np.linalg.norm(dense.held_out * emphasis))
 
 
 def _stack(errors: Floats, sizes: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .axes import Axes
-from .blend import Blend, evenness
+from .blend import Blend, evenness, misfit_among
 from .dense import Dense
 from .envelope import Envelope
 from .evidence import Evidence, Settings
@@ -41,8 +41,7 @@ class Contest:
         if family != "any":  # a dense fit then only shows where the errors lie
             return Blend.of(self._physical_forms(family), guides, probe)
         guides += self._local_fits(guides[0])
-        emphasis = evenness(guides)
-        best = min(guides, key=lambda dense: float(np.linalg.norm(dense.held_out * emphasis)))
+        best, emphasis = min(guides, key=misfit_among(guides)), evenness(guides)
         transforms = [(self._first_powers(warp), warp) for warp in self._warps if warp.form != "shifted"]
         transforms += _rounded(best.settings)
         sparse = [Sparse(self.axes, self.x, self.y, powers, warp) for powers, warp in transforms]
@@ -51,8 +50,8 @@ class Contest:
         members: list[Member] = [*guides, *(fit for fit in sparse if np.linalg.norm(fit.flattering * emphasis) < bar)]
         if 1 < self._dimension <= min(_FEW_INPUTS, len(self.y) / 3):
             members.append(ProductOfSums(self.axes, self.x, self.y, best.settings.powers))
-        if np.linalg.norm(best.held_out) > _ROUGH * np.linalg.norm(self.y - self.y.mean()):
-            members += self._envelopes()
+            if np.linalg.norm(best.held_out) > _ROUGH * np.linalg.norm(self.y - self.y.mean()):
+                members += self._envelopes()
         return Blend.of(members, guides, probe)
 
     def quick_blend(self, family: Family, probe: Floats) -> Blend:
@@ -67,8 +66,6 @@ class Contest:
         return Blend.of([guide, sparse] if promising else [guide], [guide], probe)
 
     def _envelopes(self) -> list[Member]:
-        if not 1 < self._dimension <= min(_FEW_INPUTS, len(self.y) / 3):
-            return []
         warp = [warp for warp in self._warps if warp.form != "shifted"][-1]
         return [Envelope(self.axes, self.x, self.y, self._first_powers(warp), warp, side) for side in (1, -1)]
 
@@ -117,8 +114,7 @@ class Contest:
                 kernels.append(Radial(directions[:rank], rates / 10, rough=rank > 2))
         starts = [Settings.first(kernel, leader.settings.powers, leader.settings.warp) for kernel in kernels]
         trials = [self._fit(self._search(f"trial {k}", start, 45)) for k, start in enumerate(starts)]
-        emphasis = evenness(trials)
-        trials.sort(key=lambda dense: float(np.linalg.norm(dense.held_out * emphasis)))
+        trials.sort(key=misfit_among(trials))
         finalists = 2 if dimension <= _FEW_INPUTS else 1
         finals = [
             self._fit(self._search(f"final {k}", trial.settings, 80)) for k, trial in enumerate(trials[:finalists])

@@ -103,8 +103,13 @@ class Round:
     def _allowed(self, pending: Floats) -> Callable[[Floats], Mask]:
         """Points that are likely to run, and are new: a table of samples can give the same row again."""
         x = self._points(np.vstack([self._z, pending]))
-        runs, seen = likely_to_run(self._axes, self._x, self.responses.succeeded), {row.tobytes() for row in x}
-        return lambda points: runs(points) & np.array([row.tobytes() not in seen for row in points])
+        seen = {row.tobytes() for row in x}
+        return lambda points: self._likely_to_run(points) & np.array([row.tobytes() not in seen for row in points])
+
+    @cached_property
+    def _likely_to_run(self) -> Callable[[Floats], Mask]:
+        """Fitted once, however many batches this round plans."""
+        return likely_to_run(self._axes, self._x, self.responses.succeeded)
 
     def _calibration(self) -> tuple[list[float], list[float]]:
         """Held-out errors know that the fit's form was chosen with every run in view. The newest runs do not:
